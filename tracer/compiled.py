@@ -1,0 +1,36 @@
+"""Compiled inner loops, cached on disk and shared out over threads."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Part = TypeVar("Part")
+
+# The work is always cut the same way, so that sums come out the same on any number of cores.
+PARTS = 4
+# Everything but the assumption that there are no NaNs or infinities.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz", "afn"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function on first use. It releases the GIL, so threads can run it side by side."""
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # Installed read-only, and the user has no writable cache either.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def in_parts(work: Callable[[int, int], Part], count: int) -> list[Part]:
+    """Call `work(start, stop)` in threads on consecutive parts of `range(count)`.
+
+    Plain threads, unlike numba's own pool, are safe to start from a viewer's or a campaign's worker.
+    """
+    edges = [count * part // PARTS for part in range(PARTS + 1)]
+    with ThreadPoolExecutor(min(PARTS, os.cpu_count() or 1)) as pool:
+        return list(pool.map(lambda part: work(*part), pairwise(edges)))

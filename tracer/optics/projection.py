@@ -1,0 +1,123 @@
+"""Where points in the liquid appear in a picture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tracer.arrays import Floats, Ints
+from tracer.compiled import compiled
+from tracer.optics.camera import Camera
+from tracer.optics.cell import FACES, Cell
+from tracer.optics.rays import faces_of, trace_rays
+
+# Rays a side in the search for images. An image narrower than their spacing can be missed.
+_SEARCH_RAYS = 128
+_NEWTON_STEPS = 6
+_HIT_MM = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """One copy of some points in a picture.
+
+    Attributes:
+        face: The face through which the camera sees this copy.
+        mirrors: The faces that mirrored it, if any.
+        pixels: (N, 2), NaN for the points that this copy does not show.
+    """
+
+    face: str
+    mirrors: tuple[str, ...]
+    pixels: Floats
+
+
+def project_through(camera: Camera, cell: Cell, points_mm: ArrayLike, face: str) -> Floats:
+    """(N, 2) pixels of (N, 3) points seen through one face, taken as endless.
+
+    The result is smooth in the camera and the points, which suits fitting. `project` knows where faces end.
+    """
+    points = np.atleast_2d(np.asarray(points_mm, float))
+    axis, side = divmod(FACES.index(face), 2)
+    outward = np.eye(3)[axis] * (1 if side else -1)
+    outer, inner = cell.outer_box_mm[side] @ outward, cell.inner_box_mm[side] @ outward
+    air = max(camera.position_mm @ outward - outer, 1e-6)
+    layers = [(outer - inner, cell.wall_index), (inner - points @ outward, cell.fluid_index)]
+    sideways = (points - camera.position_mm) * (outward == 0)
+    reach = np.linalg.norm(sideways, axis=1)
+
+    # The reach is concave in the slope in air, so Newton's method from zero climbs to the answer.
+    slope = np.zeros(len(points))
+    for _ in range(30):
+        covered, rate = air * slope, np.full_like(slope, air)
+        for depth, index in layers:
+            root = np.sqrt(index**2 + (index**2 - 1) * slope**2)
+            covered, rate = covered + depth * slope / root, rate + depth * index**2 / root**3
+        slope = slope + (reach - covered) / rate
+        if not (np.abs(reach - covered) > 1e-10).any():
+            break
+    heading = sideways * (slope / np.maximum(reach, 1e-12))[:, None] - outward
+    return camera.project(camera.position_mm + heading)
+
+
+def project(camera: Camera, cell: Cell, points_mm: ArrayLike) -> list[Image]:
+    """Every image of (N, 3) points in the liquid: one for each face in view, then the mirror images."""
+    points = np.ascontiguousarray(np.atleast_2d(points_mm), float)
+    outline = camera.project(list(cell.corners_mm.values()))
+    low, high = np.nanmin(outline, axis=0), np.nanmax(outline, axis=0)
+    low, high = np.maximum(low, 0), np.minimum(high, np.subtract(camera.image_px, 1))
+    grid = np.stack(np.meshgrid(*np.linspace(low, high, _SEARCH_RAYS).T), axis=-1).reshape(-1, 2)
+    rays = trace_rays(camera, cell, grid)
+    # At a grazing face, neighbouring rays lie several times further apart than head-on.
+    reach_mm = 8 * max(cell.inner_mm) / _SEARCH_RAYS
+
+    images = []
+    for route in np.unique(rays.route[rays.length_mm > 0]).tolist():
+        ray, leg = np.nonzero(rays.route == route)
+        legs = rays.start_mm[ray, leg], rays.direction[ray, leg], rays.length_mm[ray, leg]
+        nearest = _nearest_leg(points, *legs, reach_mm)
+        near = nearest >= 0
+        pixels = np.full((len(points), 2), np.nan)
+        if near.any():
+            pixels[near] = _aim(camera, cell, points[near], grid[ray[nearest[near]]], route)
+        pixels[((pixels < -0.5) | (pixels > np.subtract(camera.image_px, 0.5))).any(axis=1)] = np.nan
+        if np.isfinite(pixels).any():
+            face, *mirrors = faces_of(route)
+            images.append(Image(face, tuple(mirrors), pixels))
+    return images
+
+
+def _aim(camera: Camera, cell: Cell, points: Floats, pixels: Floats, route: int) -> Floats:
+    """Move pixels until their rays pass through the points by a route; NaN where none does."""
+
+    def miss(at: Floats) -> Floats:
+        rays = trace_rays(camera, cell, at)
+        on_route = rays.route == route
+        leg = np.arange(len(at)), on_route.argmax(axis=1)
+        offset = points - rays.start_mm[leg]
+        across = offset - rays.direction[leg] * (offset * rays.direction[leg]).sum(axis=1, keepdims=True)
+        return np.where(on_route.any(axis=1)[:, None], across, np.nan)
+
+    step_px = 1e-3
+    for _ in range(_NEWTON_STEPS):
+        here = miss(pixels)
+        slopes = np.stack([miss(pixels + step) - here for step in step_px * np.eye(2)], axis=-1) / step_px
+        pixels = pixels - np.nan_to_num(np.linalg.pinv(np.nan_to_num(slopes)) @ here[..., None])[..., 0]
+    hit = (np.linalg.norm(miss(pixels), axis=1) < _HIT_MM) & cell.contains(points, _HIT_MM)
+    return np.where(hit[:, None], pixels, np.nan)
+
+
+@compiled
+def _nearest_leg(points: Floats, start: Floats, direction: Floats, length: Floats, reach: float) -> Ints:
+    """For each point, the nearest leg within reach, or -1."""
+    nearest = np.full(len(points), -1)
+    for i in range(len(points)):
+        least = reach**2
+        for leg in range(len(start)):
+            x, y, z = points[i, 0] - start[leg, 0], points[i, 1] - start[leg, 1], points[i, 2] - start[leg, 2]
+            along = x * direction[leg, 0] + y * direction[leg, 1] + z * direction[leg, 2]
+            beyond = along - min(max(along, 0.0), length[leg])
+            squared = x * x + y * y + z * z - along**2 + beyond**2
+            if squared < least:
+                least, nearest[i] = squared, leg
+    return nearest
