@@ -1,0 +1,108 @@
+"""Still photos, upright and in sRGB."""
+
+import io
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pi_heif
+from PIL import ExifTags, Image, ImageCms, ImageOps
+
+from tracer.arrays import Picture
+from tracer.errors import InputError
+from tracer.footage.base import MAX_PIXELS, Footage, Frame, check_file, check_size
+from tracer.footage.region import Region
+
+PHOTO_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".heic", ".heif", ".bmp", ".webp")
+JPEG_LUMA = (0.299, 0.587, 0.114)
+SIDEWAYS = (5, 6, 7, 8)  # EXIF orientations that swap width and height
+
+
+@dataclass(frozen=True, eq=False)
+class Photos(Footage):
+    """One camera's photos, in the order given."""
+
+    taken: tuple[datetime | None, ...]
+    """When each was taken, on the camera's clock, where its EXIF data says."""
+
+    def _read(self, indices: list[int], region: Region | None) -> Iterator[Frame]:
+        for index in indices:
+            picture = read_photo(self.paths[index])
+            yield Frame(float(index), picture if region is None else region.crop(picture))
+
+
+def open_photos(paths: Iterable[str | PathLike[str]]) -> Photos:
+    """Check one camera's photos, given in time order, without decoding them."""
+    files = tuple(Path(path) for path in paths)
+    if not files:
+        raise InputError("The list of photos is empty. Give one from before the dye and one from after.")
+    sizes, taken = zip(*map(_size_and_time, files), strict=True)
+    for path, size in zip(files, sizes, strict=True):
+        if size != sizes[0]:
+            raise InputError(
+                f"{path} is {size[0]} × {size[1]} pixels, but {files[0].name} is {sizes[0][0]} × "
+                f"{sizes[0][1]}. One camera's photos must have the same size and the same way up."
+            )
+    dated = [(path, time) for path, time in zip(files, taken, strict=True) if time]
+    warnings = tuple(
+        f"{later.name} was taken at {then}, before {earlier.name} at {first}, but is listed after it. "
+        "List photos in time order, with the dye-free one first."
+        for (earlier, first), (later, then) in pairwise(dated)
+        if then < first
+    )
+    indices = np.arange(len(files), dtype=float)
+    return Photos(files[-1].name, files, sizes[0], False, indices, indices, JPEG_LUMA, warnings, taken)
+
+
+def read_photo(path: str | PathLike[str]) -> Picture:
+    """A photo as its camera meant it to be seen: upright, in sRGB, with 8 bits a channel."""
+    with _opened(Path(path)) as stored:
+        image = ImageOps.exif_transpose(stored)
+        if image.mode.startswith("I"):  # 16-bit grey, which Pillow would clip
+            image = Image.fromarray((np.asarray(image) >> 8).astype(np.uint8))
+        image = image.convert("RGB")
+        if profile := stored.info.get("icc_profile"):
+            with suppress(ImageCms.PyCMSError):  # a grey or broken profile: the values are the best guess
+                srgb = ImageCms.createProfile("sRGB")
+                ImageCms.profileToProfile(image, io.BytesIO(profile), srgb, inPlace=True)
+        return np.array(image)
+
+
+def _size_and_time(path: Path) -> tuple[tuple[int, int], datetime | None]:
+    with _opened(path) as image:
+        width, height = image.size
+        exif = image.getexif()
+        # Pillow already reports a TIFF's upright size.
+        if exif.get(ExifTags.Base.Orientation) in SIDEWAYS and image.format != "TIFF":
+            width, height = height, width
+        stamp = exif.get_ifd(ExifTags.IFD.Exif).get(ExifTags.Base.DateTimeOriginal)
+    try:
+        return (width, height), datetime.strptime(str(stamp).strip("\0 "), "%Y:%m:%d %H:%M:%S")
+    except ValueError:
+        return (width, height), None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Image.Image]:
+    check_file(path, "photo")
+    pi_heif.register_heif_opener()
+    try:
+        with path.open("rb") as file, Image.open(file) as image:
+            check_size(path, *image.size)
+            yield image
+    except InputError:
+        raise
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning) as error:
+        limit = f"{MAX_PIXELS // 10**6} megapixels"
+        raise InputError(f"{path} is larger than the limit of {limit}. Save a smaller copy.") from error
+    except Image.UnidentifiedImageError as error:
+        raise InputError(f"{path} is not a JPEG, PNG, TIFF or HEIC photo. Save it as one.") from error
+    except (OSError, ValueError, EOFError, SyntaxError, RuntimeError) as error:
+        raise InputError(
+            f"{path} cannot be read ({str(error).strip()}). Copy the photo from the camera again."
+        ) from error
