@@ -1,0 +1,5 @@
+"""From each camera's view of the dye to its path in 3D, and the tortuosity."""
+
+from tracer.path.tracing import Branch, Centreline, DyeVolume, Guides, Interval, Spread, Tracing
+
+__all__ = ["Branch", "Centreline", "DyeVolume", "Guides", "Interval", "Spread", "Tracing"]
