@@ -1,0 +1,310 @@
+"""The one place that decodes users' text files and the tables in them."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from tracer.arrays import Floats
+from tracer.errors import InputError
+
+__all__ = [
+    "Table",
+    "cell_name",
+    "decimal_mark",
+    "decode",
+    "parse_number",
+    "read_bytes",
+    "read_columns",
+    "read_rows",
+    "read_table",
+    "read_text",
+    "safe_cell",
+    "split_table",
+]
+
+MAX_BYTES = 100_000_000  # The largest site investigations are a tenth of this.
+SNIFFED_LINES = 300  # Enough to get past any title block.
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1250", "cp1251", "cp1252", "cp1253"]
+_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_QUANTITY = re.compile(r"[<>+-]?\d[\d.,]*([eE][+-]?\d+)?\s?(%|[a-zµμ]{1,2})?")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of a text file, one list a row, and how they were told apart."""
+
+    rows: list[list[str]]
+    encoding: str
+    separator: str
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """The contents of a user's file, or an `InputError` that says why there are none."""
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file in it.")
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1) if path.stat().st_size <= MAX_BYTES else None
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check its name and folder.") from None
+    except OSError as problem:
+        reason = problem.strerror or problem
+        raise InputError(f"{path} cannot be read ({reason}). Close any program that has it open.") from None
+    if data is None or len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a table or a text file.")
+    return data
+
+
+def decode(data: bytes, source: str | Path, encoding: str | None = None) -> tuple[str, str]:
+    """The text in `data`, with plain line ends, and the name of its encoding. Errors name `source`."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{source} is a workbook or a document, not text. Save it as CSV or plain text.")
+    encoding = encoding or _guess_encoding(data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding. Try utf-8, utf-16, gbk or cp1252.") from None
+    except UnicodeError:
+        raise InputError(f"{source} cannot be read as {encoding} text. Save it again as UTF-8.") from None
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{source} is not a text file. Save it as CSV or plain text.")
+    return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text, encoding.removesuffix("-sig")
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    """The text of a file saved as UTF-8, UTF-16, GBK or in a Windows code page."""
+    return decode(read_bytes(path), path, encoding)[0]
+
+
+def _guess_encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 10:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if _decodes(data, "utf-8"):
+        return "utf-8"
+    if _decodes(data, "gb18030") and _looks_chinese(data):
+        return "gb18030"
+    western = "cp1252" if _decodes(data, "cp1252") else "latin-1"
+    # Accents and symbols stand alone or in pairs; other scripts fill whole words.
+    if not re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\xfc]){3}", data):
+        return western
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else western
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _looks_chinese(data: bytes) -> bool:
+    """Whether most byte pairs are everyday GB 2312 characters. Statistical detectors fail on short files."""
+    pairs = re.findall(rb"[\x81-\xfe].", data[:1_000_000], re.DOTALL)
+    everyday = sum(0xA1 <= first <= 0xD7 and second >= 0xA1 for first, second in pairs)
+    return everyday >= 0.5 * len(pairs) > 0
+
+
+def split_table(text: str, source: str | Path) -> tuple[list[list[str]], str]:
+    """The trimmed cells of delimited text, and its separator. Blank lines stay, as empty rows."""
+    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text, re.IGNORECASE):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        separator = _guess_separator(list(islice(io.StringIO(text), SNIFFED_LINES)))
+    try:
+        return _split(io.StringIO(text), separator), separator
+    except csv.Error as problem:
+        raise InputError(f"{source} is not a table ({problem}). Look for an unclosed quote.") from None
+
+
+def _split(lines: Iterable[str], separator: str) -> list[list[str]]:
+    if separator == " ":
+        return [_split_at_spaces(line.strip()) for line in lines]
+    rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return [[cell.strip() for cell in row] for row in rows]
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    words = line.split()
+    if all(_QUANTITY.fullmatch(word) for word in words):
+        return words
+    return re.split(r"\s{2,}" if "  " in line else r"\s(?![(\[])", line)
+
+
+def _guess_separator(lines: list[str]) -> str:
+    """The separator that frees the most numbers. A comma loses ties, as it may be a decimal mark."""
+
+    def score(separator: str) -> tuple[int, int]:
+        try:
+            rows = [row for row in _split(lines, separator) if len(row) > 1]
+        except csv.Error:
+            return 0, 0
+        numbers = [sum(bool(_QUANTITY.fullmatch(cell)) for cell in row) for row in rows]
+        if separator == " ":
+            return sum(count for count, row in zip(numbers, rows, strict=True) if count == len(row)), 0
+        return sum(numbers), len(rows) if separator == "," else 2 * len(rows)
+
+    best = max("\t;| ,，", key=score)
+    return best if any(score(best)) else ","
+
+
+def read_table(path: str | Path, encoding: str | None = None) -> Table:
+    """A CSV or TSV file with any separator and encoding."""
+    text, encoding = decode(read_bytes(path), path, encoding)
+    rows, separator = split_table(text, path)
+    return Table(rows, encoding, separator)
+
+
+def read_rows(path: str | Path) -> list[list[str]]:
+    """The trimmed cells of a CSV or TSV file. Blank lines stay, so row `i` is a spreadsheet's `i + 1`."""
+    return read_table(path).rows
+
+
+def _tidy(text: str) -> str:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+    return text.strip().removeprefix("'")
+
+
+def decimal_mark(cells: Iterable[str], separator: str = ",") -> str | None:
+    """The decimal mark that a table's cells show, "." or ",", or None if they show both."""
+    marks = set()
+    undecided = set()
+    for cell in cells:
+        if "," in cell or ("." in cell and "." not in marks):
+            text = _tidy(cell).rstrip("% ")
+            if either := _EITHER.fullmatch(text):
+                undecided.add(either[1])
+            elif grouped := _GROUPED.fullmatch(text):
+                marks.add(grouped[2])
+            elif _PLAIN.fullmatch(text):
+                marks.add("," if "," in text else ".")
+    marks.discard(None)
+    if marks:
+        return marks.pop() if len(marks) == 1 else None
+    if "," not in undecided:
+        return "."
+    # Spreadsheets separate with semicolons only where the comma is the decimal mark.
+    return "," if separator == ";" else None
+
+
+def parse_number(text: str, decimal: str | None = ".") -> float | None:
+    """The finite number in a cell, or None. `decimal` settles 1,234; without it that is no number."""
+    text = _tidy(text)
+    if either := _EITHER.fullmatch(text):
+        if decimal is None and either[1] == ",":
+            return None
+        text = text.replace(either[1], "." if decimal in (either[1], None) else "")
+    elif grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    if not _PLAIN.fullmatch(text):
+        return None
+    value = float(text.replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def cell_name(row: int, column: int) -> str:
+    """What a spreadsheet calls the cell at these indices: (0, 27) is AB1."""
+    letters = ""
+    column += 1
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return f"{letters}{row + 1}"
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+
+
+def read_columns(path: str | Path, names: Sequence[str], blanks: bool = False) -> Floats:
+    """The named numeric columns of a CSV or TSV file, with shape (rows, len(names)).
+
+    Headings match in any letter case and punctuation, so `X (mm)` is `x_mm`, and may stand under
+    titles. Empty rows and `#` comments are skipped. With `blanks`, an empty cell is NaN, and a row
+    of empty cells between others keeps its place.
+    """
+    table = read_table(path)
+    start, columns = _find_header(table.rows, names, path)
+    header = table.rows[start]
+    body = [
+        (index, row)
+        for index, row in enumerate(table.rows[start + 1 :], start + 1)
+        if (any(row) or (blanks and len(row) > 1)) and not row[0].startswith("#") and row != header
+    ]
+    while body and not any(body[-1][1]):
+        body.pop()
+    if not body:
+        raise InputError(f"{path} has no rows of numbers under its headings.")
+    decimal = decimal_mark((row[c] for _, row in body for c in columns if c < len(row)), table.separator)
+    values = np.full((len(body), len(columns)), np.nan)
+    for place, (index, row) in enumerate(body):
+        if any(row[len(header) :]):
+            raise InputError(
+                f"{path}: row {index + 1} has more cells than there are headings. "
+                "If its commas are decimal marks, separate the cells with semicolons."
+            )
+        for slot, column in enumerate(columns):
+            cell = row[column] if column < len(row) else ""
+            if (number := parse_number(cell, decimal)) is not None:
+                values[place, slot] = number
+            elif not (blanks and cell.casefold() in ("", "nan", "na", "n/a", "#n/a", "-")):
+                where = f"{path}: cell {cell_name(index, column)} ({names[slot]})"
+                if parse_number(cell) is not None:
+                    raise InputError(f"{where} is {cell!r}, which can be read two ways. Use decimal points.")
+                raise InputError(f"{where} is {repr(cell[:40]) if cell else 'empty'}, but needs a number.")
+    return values
+
+
+def _find_header(rows: list[list[str]], names: Sequence[str], path: str | Path) -> tuple[int, list[int]]:
+    wanted = [_key(name) for name in names]
+    missing = list(names)
+    for index, row in enumerate(rows[:SNIFFED_LINES]):
+        keys = [_key(cell) for cell in row]
+        absent = [name for name, key in zip(names, wanted, strict=True) if key not in keys]
+        if not absent:
+            for name, key in zip(names, wanted, strict=True):
+                if keys.count(key) > 1:
+                    raise InputError(f"{path}: row {index + 1} has two columns named {name}. Rename one.")
+            return index, [keys.index(key) for key in wanted]
+        missing = min(missing, absent, key=len)
+    raise InputError(
+        f"{path} has no column named {', '.join(missing)}. It needs a row of headings: {', '.join(names)}."
+    )
+
+
+def safe_cell(text: str) -> str:
+    """`text` in a form that a spreadsheet shows, rather than runs as a formula."""
+    text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", text)
+    formula = _tidy(text).startswith(("=", "+", "-", "@")) and not _PLAIN.fullmatch(text)
+    return f"'{text}" if (formula and text[0] != "'") or text.startswith(("\t", "\r")) else text
