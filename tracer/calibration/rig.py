@@ -1,0 +1,84 @@
+"""Calibrated cameras round a cell."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from tracer.arrays import Floats
+from tracer.optics import Camera, Cell
+
+Corners = dict[str, tuple[float, float]]
+"""Pixels of the cell's outer corners, by name."""
+
+# Depth is then three times less sure than width, and worse after refraction has narrowed the angle.
+_LEAST_CROSSING_DEG = 20.0
+# A dye thread is about 2 mm wide, and needs a few pixels across it.
+_COARSEST_MM_PER_PX = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class CameraFit:
+    """A calibrated camera, and how far it can be trusted.
+
+    Attributes:
+        covariance: (10, 10) over `tracer.optics.camera.ADJUSTABLE`, with what was assumed of the lens and
+            the distance taken into account.
+        method: What fixed the camera: "corners", "corners and edges", "automatic" or "points".
+        corners_px: The cell's corners as they were given or found.
+        rms_px: The distance in the picture between what was measured and the fitted camera's view of it.
+        rms_mm: The same, at the middle of the cell.
+    """
+
+    name: str
+    camera: Camera
+    covariance: Floats
+    method: str
+    corners_px: Corners = field(default_factory=dict)
+    rms_px: float = 0.0
+    rms_mm: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    """The cell and the cameras that film it, in the experiment's order."""
+
+    cell: Cell
+    fits: tuple[CameraFit, ...]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def cameras(self) -> tuple[Camera, ...]:
+        """Each fit's camera."""
+        return tuple(fit.camera for fit in self.fits)
+
+
+def mm_per_px(camera: Camera, cell: Cell) -> float:
+    """The width of a pixel at the middle of the cell, in air."""
+    return float(np.linalg.norm(camera.position_mm - cell.inner_box_mm.mean(axis=0)) / camera.focal_px)
+
+
+def turn_deg(from_deg: float, to_deg: float) -> float:
+    """The shorter way from one azimuth to another, between -180 and 180."""
+    return (to_deg - from_deg + 180) % 360 - 180
+
+
+def weaknesses(cell: Cell, fits: tuple[CameraFit, ...]) -> tuple[str, ...]:
+    """What in the cameras' arrangement limits the accuracy of a path."""
+    found = []
+    sights = [fit.camera.position_mm - cell.inner_box_mm.mean(axis=0) for fit in fits]
+    sights = [sight / np.linalg.norm(sight) for sight in sights]
+    widest_deg = max(np.degrees(np.arccos(min(abs(a @ b), 1))) for a, b in combinations(sights, 2))
+    if widest_deg < _LEAST_CROSSING_DEG:
+        found.append(
+            f"The cameras' lines of sight cross at no more than {widest_deg:.0f}°, so depth is poorly "
+            "measured. Move one camera a quarter of the way round the cell."
+        )
+    for fit in fits:
+        if (size_mm := mm_per_px(fit.camera, cell)) > _COARSEST_MM_PER_PX:
+            found.append(
+                f"{fit.name}: a pixel is {size_mm:.1f} mm wide at the cell, which hides small bends. "
+                "Move the camera closer, or zoom in."
+            )
+    return tuple(found)
