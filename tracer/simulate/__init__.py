@@ -1,0 +1,26 @@
+"""Simulated footage of dye on a known path, for tests and for trying a rig before building it."""
+
+from tracer.simulate.flow import Flow, thread_flow
+from tracer.simulate.folder import simulate
+from tracer.simulate.paths import helix_path, straight_path
+from tracer.simulate.pores import invading_flow, lumpy_flow
+from tracer.simulate.scene import Disturbances, Dye, Scene, Shot, Timing, aimed_shots
+from tracer.simulate.variety import KINDS, random_scene
+
+__all__ = [
+    "KINDS",
+    "Disturbances",
+    "Dye",
+    "Flow",
+    "Scene",
+    "Shot",
+    "Timing",
+    "aimed_shots",
+    "helix_path",
+    "invading_flow",
+    "lumpy_flow",
+    "random_scene",
+    "simulate",
+    "straight_path",
+    "thread_flow",
+]

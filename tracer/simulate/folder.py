@@ -1,0 +1,174 @@
+"""Write a scene as a folder: what a user would have, and the truth beside it."""
+
+import json
+import os
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from threading import Event
+
+import numpy as np
+import tomlkit
+
+from tracer.errors import Cancelled, InputError
+from tracer.optics import Camera, Cell
+from tracer.progress import Progress, silent
+from tracer.simulate.frames import Film, dye_in
+from tracer.simulate.recording import NOTICE, PHONE_BITS_PER_PIXEL, write_photo, write_video
+from tracer.simulate.scene import Scene
+
+TRUTH_FORMAT = 1
+
+# An invented sandy gravel: sieve sizes in millimetres, and the percentage that passes each.
+_GRADING = {10: 100, 7: 84, 5: 68, 2: 37, 1: 22, 0.5: 12, 0.25: 5, 0.075: 0}
+_POROSITY = 0.3
+
+
+def simulate(
+    scene: Scene,
+    folder: str | PathLike[str],
+    *,
+    bits_per_pixel: float = PHONE_BITS_PER_PIXEL,
+    progress: Progress = silent,
+) -> Path:
+    """Film a scene into a folder, and return the path of its experiment file.
+
+    The folder also gets a grading, `truth.json` and `true_path.csv`. Nothing appears in it until all is done.
+
+    Args:
+        bits_per_pixel: The videos' bit rate for each pixel of each frame. The default is a phone's.
+
+    Raises:
+        InputError: If a file of the same name is there already, or the folder cannot be written.
+    """
+    folder = Path(folder)
+    texts = {"grading.csv": _grading(), **_truth(scene), "experiment.toml": _experiment(scene)}
+    names = [name for number in range(len(scene.shots)) for name in _footage(scene, number)] + list(texts)
+    if taken := [name for name in names if os.path.lexists(folder / name)]:
+        raise InputError(f"{folder} already holds {', '.join(taken)}. Choose a new or empty folder.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".simulating-", dir=folder) as scratch:
+            _film(scene, Path(scratch), bits_per_pixel, progress)
+            for name, text in texts.items():
+                Path(scratch, name).write_text(text, encoding="utf-8")
+            for name in names:
+                Path(scratch, name).rename(folder / name)
+    except OSError as problem:
+        raise InputError(f"{folder} cannot be written: {problem.strerror}. Choose another folder.") from None
+    return folder / "experiment.toml"
+
+
+def _film(scene: Scene, folder: Path, bits_per_pixel: float, progress: Progress) -> None:
+    dye, stopped = dye_in(scene), Event()
+
+    def record(number: int) -> None:
+        def report(fraction: float) -> None:
+            if stopped.is_set():
+                raise Cancelled
+            progress(f"Filming with camera {number + 1}", fraction)
+
+        report(0.0)
+        shot, film = scene.shots[number], Film(scene, number, dye)
+        rng = np.random.default_rng([scene.seed, number, 1])
+        files = [folder / name for name in _footage(scene, number)]
+        if scene.timing.photos:
+            for file, time_s in zip(files, (0.0, scene.timing.duration_s), strict=True):
+                write_photo(file, film, shot, time_s, rng)
+            report(1.0)
+        else:
+            write_video(files[0], film, shot, scene.timing, bits_per_pixel, rng, report)
+
+    with ThreadPoolExecutor(min(3, os.cpu_count() or 1)) as pool:
+        try:
+            list(pool.map(record, range(len(scene.shots))))
+        finally:
+            stopped.set()
+
+
+def _footage(scene: Scene, number: int) -> list[str]:
+    endings = ("_before.jpg", "_after.jpg") if scene.timing.photos else (".mp4",)
+    return [f"cam{number + 1}{ending}" for ending in endings]
+
+
+def _grading() -> str:
+    return "size_mm,percent_passing\n" + "".join(f"{size},{passing}\n" for size, passing in _GRADING.items())
+
+
+def _experiment(scene: Scene) -> str:
+    """The file that a user would write: measured with a ruler, and clicked by hand."""
+    rng, cell = np.random.default_rng([scene.seed, 99]), scene.cell
+    box = {
+        "inner_mm": list(map(float, cell.inner_mm)),
+        "wall_mm": cell.wall_mm,
+        "wall_index": cell.wall_index,
+    }
+    if cell.soil_height_mm is not None:
+        box["soil_height_mm"] = cell.soil_height_mm
+    cameras = []
+    for number, shot in enumerate(scene.shots):
+        files = _footage(scene, number)
+        corners = {
+            name: (pixel + rng.normal(0, scene.disturbances.click_px, 2)).round(2).tolist()
+            for name, pixel in _visible_corners(shot.camera, cell).items()
+        }
+        cameras.append(
+            {
+                **({"photos": files} if scene.timing.photos else {"video": files[0]}),
+                "azimuth_deg": 5 * round((shot.camera.azimuth_deg + rng.uniform(-2, 2)) / 5) % 360,
+                "distance_mm": 10 * round((shot.camera.distance_mm + rng.uniform(-12, 12)) / 10),
+                "corners": corners,
+            }
+        )
+    settings = {
+        "name": f"Simulated {scene.kind}",
+        "cell": box,
+        "fluid": {"refractive_index": cell.fluid_index},
+        "soil": {"porosity": _POROSITY, "grading": "grading.csv"},
+        "camera": cameras,
+    }
+    return f"# {NOTICE}\n{tomlkit.dumps(settings)}"
+
+
+def _visible_corners(camera: Camera, cell: Cell) -> dict[str, np.ndarray]:
+    faces = set(cell.faces_towards(camera.position_mm))
+    pixels = {
+        name: camera.project(point) for name, point in cell.corners_mm.items() if faces & set(name.split("_"))
+    }
+    return {name: pixel for name, pixel in pixels.items() if ((pixel >= 0) & (pixel < camera.image_px)).all()}
+
+
+def _truth(scene: Scene) -> dict[str, str]:
+    """The text of each file that holds the answer, by name."""
+    flow, timing, arrives = scene.flow, scene.timing, scene.tortuosity is not None
+    truth = {
+        "format": TRUTH_FORMAT,
+        "note": NOTICE,
+        "kind": scene.kind,
+        "seed": scene.seed,
+        "tortuosity": scene.tortuosity,
+        "length_mm": flow.length_mm if arrives else None,
+        "transit_s": timing.transit_s if arrives else None,
+        "cameras": [
+            {
+                "rotation": shot.camera.rotation.tolist(),
+                "position_mm": shot.camera.position_mm.tolist(),
+                "focal_px": shot.camera.focal_px,
+                "principal_point_px": shot.camera.principal_point_px,
+                "image_px": shot.camera.image_px,
+                "k1": shot.camera.distortion[0],
+                "start_s": shot.start_s,
+                "bump_s": shot.bump_s,
+            }
+            for shot in scene.shots
+        ],
+    }
+    arrival_s = timing.before_s + timing.transit_s * flow.arrival - scene.shots[0].start_s
+    tables = {"true_path.csv": np.column_stack([flow.path_mm, arrival_s])}
+    tables |= {f"true_branch{number}.csv": branch for number, branch in enumerate(flow.branches_mm, 1)}
+    texts = {"truth.json": json.dumps(truth, indent=1) + "\n"}
+    for name, table in tables.items():
+        header = ",".join(("x_mm", "y_mm", "z_mm", "arrival_s")[: table.shape[1]])
+        texts[name] = "\n".join([header, *(",".join(f"{value:z.3f}" for value in row) for row in table), ""])
+    return texts

@@ -1,0 +1,130 @@
+"""Known paths, as (N, 3) points in millimetres from the top of the soil to the floor."""
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import brentq
+
+from tracer.arrays import Floats
+from tracer.optics import Cell
+
+# Fine enough that the polyline of a 2 mm bend is within 0.1% of its arc.
+STEP_MM = 0.25
+
+
+def straight_path(height_mm: float = 100.0, offset_mm: tuple[float, float] = (0.0, 0.0)) -> Floats:
+    """A straight line to the middle of the floor, from an inlet at (x, y) = `offset_mm`.
+
+    τ = √(1 + (offset / height)²), which is 1 for the upright line.
+    """
+    return resampled(np.array([[*offset_mm, height_mm], [0.0, 0.0, 0.0]]))
+
+
+def helix_path(height_mm: float = 100.0, radius_mm: float = 10.0, turns: float = 2.0) -> Floats:
+    """A helix about the cell's axis, with τ = √(1 + (2π · radius · turns / height)²)."""
+    length_mm = np.hypot(height_mm, 2 * np.pi * radius_mm * turns)
+    share = np.linspace(0, 1, int(np.ceil(length_mm / STEP_MM)) + 1)
+    angle = 2 * np.pi * turns * share
+    return np.column_stack([radius_mm * np.cos(angle), radius_mm * np.sin(angle), height_mm * (1 - share)])
+
+
+def wandering_path(
+    cell: Cell, tortuosity: float, rng: np.random.Generator, bend_mm: float = 7.0, hairpin_mm: float = 0.0
+) -> Floats:
+    """A smooth random path with about a given τ, and with level and rising stretches where τ is high.
+
+    Args:
+        bend_mm: The mean drop from one bend to the next.
+        hairpin_mm: The gap between the arms of one hairpin, or 0 for none.
+    """
+    height = cell.height_mm
+    count = max(5, round(height / bend_mm)) + 1
+    reach = 0.36 * np.array(cell.inner_mm[:2])
+    drops = rng.gamma(3.0, size=count - 1)
+    z = height * (1 - np.append(0, np.cumsum(drops)) / drops.sum())
+    z[-1] = 0.0
+    sway = gaussian_filter1d(rng.normal(size=(count, 3)), 0.45, axis=0)
+    sway[:, :2] += rng.uniform(0, 3) * gaussian_filter1d(rng.normal(size=(count, 2)), 2.0, axis=0)
+    # The ends leave the surface and meet the floor steeply.
+    sway[:, :2] *= np.minimum(1, np.minimum(z, height - z) / (1.5 * bend_mm))[:, None]
+    sway[:, 2] *= 0.3 * np.clip(np.minimum(z, height - z) / bend_mm - 1, 0, 1)
+    inlet = rng.uniform(-0.15, 0.15, 2) * reach
+    outlet = rng.uniform(-0.5, 0.5, 2) * reach * (rng.random() < 0.25)
+    axis = np.column_stack([outlet + np.outer(z / height, inlet - outlet), z])
+    turn_at, heading, climb = rng.integers(count // 3, 2 * count // 3), *rng.uniform(0, [2 * np.pi, 0.6])
+
+    def curve(size_mm: float) -> Floats:
+        knots = axis + size_mm * sway
+        if hairpin_mm:
+            knots = _with_hairpin(knots, int(turn_at), heading, climb, hairpin_mm)
+        knots[:, :2] = reach * np.tanh(knots[:, :2] / reach)
+        knots[1:-1, 2] = np.clip(knots[1:-1, 2], 0.02 * height, 0.98 * height)
+        return spline_through(knots)
+
+    def excess(size_mm: float) -> float:
+        return arc_mm(curve(size_mm))[-1] / height - tortuosity
+
+    most_mm = 2.5 * bend_mm
+    if excess(0) >= 0 or excess(most_mm) <= 0:
+        return curve(0 if excess(0) >= 0 else most_mm)
+    return curve(brentq(excess, 0, most_mm, xtol=0.01))
+
+
+def side_path(main_mm: Floats, start: int, cell: Cell, rng: np.random.Generator, to_floor: bool) -> Floats:
+    """A branch that leaves a path at one of its points, and ends blind or on the floor."""
+    origin = main_mm[start]
+    drop = origin[2] if to_floor else origin[2] * rng.uniform(0.3, 0.6)
+    share = np.linspace(0, 1, max(4, round(drop / 8)))
+    # Heading away from the rest of the main path keeps the two from merging again.
+    away = origin[:2] - main_mm[start:, :2].mean(axis=0) + rng.normal(0, 1, 2)
+    away *= rng.uniform(0.16, 0.26) * min(cell.inner_mm[:2]) / np.linalg.norm(away)
+    level = (
+        origin[:2] + np.outer(np.sqrt(share), away) + rng.normal(0, 2, (len(share), 2)) * (share > 0)[:, None]
+    )
+    reach = 0.44 * np.array(cell.inner_mm[:2])
+    return spline_through(np.column_stack([np.clip(level, -reach, reach), origin[2] - drop * share]))
+
+
+def spline_through(knots_mm: Floats) -> Floats:
+    """A smooth curve through points, which stays between the heights of its ends."""
+    # Centripetal spacing keeps a spline from looping between uneven knots.
+    along = np.append(0, np.cumsum(np.sqrt(np.diff(arc_mm(knots_mm)) + 1e-9)))
+    curve = CubicSpline(along, knots_mm, bc_type="natural")(np.linspace(0, along[-1], 100 * len(knots_mm)))
+    curve[:, 2] = np.clip(curve[:, 2], min(knots_mm[-1, 2], knots_mm[:, 2].min()), knots_mm[:, 2].max())
+    return resampled(curve)
+
+
+def rounded(corners_mm: Floats, over_mm: float = 1.0) -> Floats:
+    """A polyline with its corners rounded by a Gaussian of a given σ, and its ends kept."""
+    points = resampled(corners_mm)
+    pad = round(4 * over_mm / STEP_MM) + 1
+    padded = np.pad(points, ((pad, pad), (0, 0)), mode="reflect", reflect_type="odd")
+    smooth = gaussian_filter1d(padded, over_mm / STEP_MM, axis=0)[pad:-pad]
+    smooth[[0, -1]] = points[[0, -1]]
+    return resampled(smooth)
+
+
+def arc_mm(points_mm: Floats) -> Floats:
+    """(N,) the distance along a polyline to each of its points."""
+    return np.append(0, np.cumsum(np.linalg.norm(np.diff(points_mm, axis=0), axis=1)))
+
+
+def points_at(points_mm: Floats, along_mm: Floats) -> Floats:
+    """The points at given distances along a polyline."""
+    arc = arc_mm(points_mm)
+    return np.column_stack([np.interp(along_mm, arc, values) for values in points_mm.T])
+
+
+def resampled(points_mm: Floats) -> Floats:
+    """A polyline as evenly spaced points, at most `STEP_MM` apart."""
+    length = arc_mm(points_mm)[-1]
+    return points_at(points_mm, np.linspace(0, length, int(np.ceil(length / STEP_MM)) + 1))
+
+
+def _with_hairpin(knots: Floats, at: int, heading: float, climb: float, gap_mm: float) -> Floats:
+    """Replace the stretch after one knot by a run outwards, a turn and a run back just beneath it."""
+    out = 2.6 * gap_mm * np.array([np.cos(heading), np.sin(heading), climb])
+    down = np.array([0.0, 0.0, -gap_mm])
+    turn = knots[at] + np.array([0.45 * out, out, 1.15 * out + down / 2, out + down, 0.45 * out + down, down])
+    below = knots[at + 1 : -1]
+    return np.vstack([knots[: at + 1], turn, below[below[:, 2] < turn[-1, 2] - 2], knots[-1:]])

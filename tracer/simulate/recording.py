@@ -1,0 +1,95 @@
+"""Store a camera's pictures as a phone would: noisy, compressed, and perhaps on their side."""
+
+import struct
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from av.video.reformatter import VideoReformatter
+from PIL import ExifTags, Image
+
+from tracer.simulate.frames import Film
+from tracer.simulate.scene import Shot, Timing
+
+NOTICE = "Simulated by tracer. This is not footage of a real test."
+
+# A phone spends about 15 Mbit/s on 1080p at 30 fps.
+PHONE_BITS_PER_PIXEL = 0.24
+# In a long clip the picture is redrawn only this often in a transit; the front moves 0.3 mm meanwhile.
+_DRAWINGS = 500
+# The fastest preset, with the entropy coder and deblocking that make a phone's video slow to decode.
+_X264 = {"preset": "ultrafast", "x264-params": "cabac=1:deblock=0,0:scenecut=0:subme=1:aq-mode=0"}
+
+
+def write_video(
+    file: Path,
+    film: Film,
+    shot: Shot,
+    timing: Timing,
+    bits_per_pixel: float,
+    rng: np.random.Generator,
+    report: Callable[[float], None],
+) -> None:
+    """Stream an H.264 video with a key frame every second."""
+    width, height = shot.camera.image_px[:: -1 if shot.sideways else 1]
+    count = round((timing.duration_s - shot.start_s) * shot.fps)
+    # Each frame's noise is a window, at a random place, into one long strip.
+    size = width * height * 3 // 2
+    noise = (
+        np.round(rng.standard_normal(size + 2**20, np.float32) * shot.noise).clip(-127, 127).astype(np.int8)
+    )
+    converter = VideoReformatter()
+    hold_s = 0 if shot.hand_s is not None else timing.transit_s / _DRAWINGS
+    with av.open(str(file), "w") as container:
+        container.metadata["comment"] = NOTICE
+        stream = container.add_stream("libx264", Fraction(shot.fps).limit_denominator(1001), _X264)
+        codec = stream.codec_context
+        codec.width, codec.height, codec.pix_fmt = width, height, "yuv420p"
+        codec.bit_rate = round(bits_per_pixel * width * height * shot.fps)
+        # One thread gives the same file on every machine; the cameras run side by side instead.
+        codec.gop_size, codec.thread_count = max(1, round(shot.fps)), 1
+        codec.colorspace = codec.color_primaries = codec.color_range = 1  # BT.709, limited range.
+        codec.color_trc = 13  # sRGB.
+        drawn_s = -np.inf
+        for number in range(count):
+            time_s = shot.start_s + number / shot.fps
+            if time_s - drawn_s >= hold_s:
+                picture, drawn_s = film.picture(time_s), time_s
+                if shot.sideways:
+                    picture = cv2.rotate(picture, cv2.ROTATE_90_COUNTERCLOCKWISE)
+                rgb = av.VideoFrame.from_numpy_buffer(picture, "rgb24")
+                planes = converter.reformat(rgb, format="yuv420p", dst_colorspace="ITU709").to_ndarray()
+            start = rng.integers(len(noise) - size)
+            noisy = cv2.add(planes, noise[start : start + size].reshape(planes.shape), dtype=cv2.CV_8U)
+            frame = av.VideoFrame.from_numpy_buffer(noisy, "yuv420p")
+            frame.pts = number
+            container.mux(stream.encode(frame))
+            report((number + 1) / count)
+        container.mux(stream.encode())
+    if shot.sideways:
+        _tag_quarter_turn(file)
+
+
+def write_photo(file: Path, film: Film, shot: Shot, time_s: float, rng: np.random.Generator) -> None:
+    """Save a JPEG of one moment."""
+    picture = film.picture(time_s)
+    noisy = np.clip(picture + rng.standard_normal(picture.shape, np.float32) * shot.noise + 0.5, 0, 255)
+    exif = Image.Exif()
+    exif[ExifTags.Base.ImageDescription] = NOTICE
+    if shot.sideways:
+        noisy, exif[ExifTags.Base.Orientation] = np.rot90(noisy), 6
+    Image.fromarray(noisy.astype(np.uint8)).save(file, quality=92, exif=exif)
+
+
+def _tag_quarter_turn(file: Path) -> None:
+    """Set an MP4's display matrix to a clockwise quarter turn, which older PyAV releases cannot write."""
+    with file.open("r+b") as stream:
+        for wanted in (b"moov", b"trak", b"tkhd"):
+            while (box := struct.unpack(">I4s", stream.read(8)))[1] != wanted:
+                # A size of 1 means that the true one follows, in 64 bits.
+                stream.seek(struct.unpack(">Q", stream.read(8))[0] - 16 if box[0] == 1 else box[0] - 8, 1)
+        stream.seek(51 if stream.read(1)[0] else 39, 1)
+        stream.write(struct.pack(">9i", 0, 1 << 16, 0, -(1 << 16), 0, 0, 0, 0, 1 << 30))

@@ -1,0 +1,167 @@
+"""All that decides a simulated test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from tracer.errors import InputError
+from tracer.optics import Camera, Cell
+from tracer.simulate.flow import Flow
+
+LEAST_SIDE_PX, MOST_SIDE_PX = 120, 4096
+MOST_FRAMES = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """A camera and how it records.
+
+    Attributes:
+        start_s: When it starts, on the scene's clock.
+        sideways: Store the picture on its side with a rotation tag, as an upright phone does.
+        noise: The spread of sensor noise, in grey levels out of 255.
+        drift: The greatest change in exposure, as a share. White balance drifts a third as much.
+        hand_s: When a hand passes in front of the cell.
+        bump_s: When the camera is knocked by a few pixels.
+    """
+
+    camera: Camera
+    fps: float = 10.0
+    start_s: float = 0.0
+    sideways: bool = False
+    noise: float = 1.5
+    drift: float = 0.0
+    hand_s: float | None = None
+    bump_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Dye:
+    """What the dye looks like. With `drop_every_s`, it comes as drops that leave no trail."""
+
+    colour: Literal["purple", "brown"] = "purple"
+    drop_every_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Disturbances:
+    """What every camera has to see past. Strengths run from 0 to 1.
+
+    Attributes:
+        haze: A poor index match: grain outlines show, and the dye blurs and wavers.
+        bubbles: How many bubbles are trapped in the soil. A few of them rise.
+        clutter: Shelves, boxes and cables behind the cell.
+        stand: Put the cell on a stand, with a rod beside it.
+        edges: How dark the cell's edges are.
+        plumbing: Show the supply tube and the outflow, which have the dye's colour.
+        click_px: The error in the corners that are written to the experiment file.
+    """
+
+    haze: float = 0.1
+    bubbles: int = 10
+    clutter: float = 0.0
+    stand: bool = False
+    edges: float = 0.5
+    plumbing: bool = True
+    click_px: float = 1.0
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The wait before the dye enters, its time in the soil, and the wait after it comes out.
+
+    With `photos`, each camera takes one photo before and one after, and no video.
+    """
+
+    before_s: float = 1.6
+    transit_s: float = 5.2
+    after_s: float = 1.2
+    photos: bool = False
+
+    @property
+    def duration_s(self) -> float:
+        """When the cameras stop, on the scene's clock."""
+        return self.before_s + self.transit_s + self.after_s
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A test whose answer is known. The same scene always gives the same pictures.
+
+    Attributes:
+        kind: A label for `truth.json`.
+        seed: For the noise, the background and the errors in the experiment file.
+    """
+
+    cell: Cell
+    shots: tuple[Shot, ...]
+    flow: Flow
+    dye: Dye = Dye()
+    disturbances: Disturbances = Disturbances()
+    timing: Timing = Timing()
+    kind: str = "thread"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        outside = ~self.cell.contains(self.flow.path_mm, 1e-6)
+        if outside.any():
+            x, y, z = self.flow.path_mm[outside][0]
+            raise InputError(
+                f"The path leaves the cell at ({x:.1f}, {y:.1f}, {z:.1f}) mm. The origin is the middle of the "
+                "inner floor, and z is up. Move the path or enlarge the cell."
+            )
+        for number, shot in enumerate(self.shots, 1):
+            _check_shot(f"Camera {number}", shot, self.cell, self.timing)
+
+    @property
+    def tortuosity(self) -> float | None:
+        """The true τ, or None when the dye never reaches the outlet."""
+        return self.flow.length_mm / self.cell.height_mm if self.flow.reach >= 1 else None
+
+
+def aimed_shots(
+    cell: Cell,
+    azimuths_deg: Sequence[float] = (45.0, 165.0, 285.0),
+    distances_mm: Sequence[float] | None = None,
+    image_px: tuple[int, int] = (640, 480),
+    fps: float = 10.0,
+    elevation_deg: float = 2.0,
+) -> tuple[Shot, ...]:
+    """Cameras aimed at the middle of a cell, each zoomed until the cell nearly fills its picture.
+
+    The defaults are Chen and Lin's three cameras 120° apart, at four and a half times the cell's size.
+    """
+    distances = [4.5 * max(cell.inner_mm)] * len(azimuths_deg) if distances_mm is None else distances_mm
+    middle = cell.outer_box_mm.mean(axis=0)
+    shots = []
+    for azimuth, distance in zip(azimuths_deg, distances, strict=True):
+        camera = Camera.looking_at(middle, azimuth, distance, 1.0, image_px, elevation_deg)
+        spread = np.abs(camera.project(list(cell.corners_mm.values())) - camera.principal_point_px).max(
+            axis=0
+        )
+        # The margin leaves room for the supply tube, the outflow and a careless aim.
+        shots.append(Shot(replace(camera, focal_px=float(0.42 * (image_px / spread).min())), fps))
+    return tuple(shots)
+
+
+def _check_shot(name: str, shot: Shot, cell: Cell, timing: Timing) -> None:
+    width, height = shot.camera.image_px
+    if not all(LEAST_SIDE_PX <= side <= MOST_SIDE_PX and side % 2 == 0 for side in (width, height)):
+        raise InputError(
+            f"{name} takes {width} × {height} pixels, but each side must be an even number from "
+            f"{LEAST_SIDE_PX} to {MOST_SIDE_PX}."
+        )
+    least_mm = float(np.linalg.norm(np.ptp(cell.outer_box_mm, axis=0)))
+    if not np.linalg.norm(shot.camera.position_mm - cell.outer_box_mm.mean(axis=0)) >= least_mm:
+        raise InputError(
+            f"{name} is {shot.camera.distance_mm:g} mm from the cell's axis, but it must be at least "
+            f"{least_mm:.0f} mm away. Is the distance in millimetres?"
+        )
+    frames = (timing.duration_s - shot.start_s) * shot.fps
+    if not timing.photos and not 2 <= frames <= MOST_FRAMES:
+        raise InputError(
+            f"{name} would take {frames:.0f} frames, but it must take from 2 to {MOST_FRAMES:,}. "
+            "Change the frame rate or the duration."
+        )
