@@ -10,6 +10,10 @@ from tracer.optics import Cell
 
 # Fine enough that the polyline of a 2 mm bend is within 0.1% of its arc.
 STEP_MM = 0.25
+# A path that folds back within its own dye has no length to measure, so one whose bends have a radius
+# under a sixth of their spacing is drawn again.
+_TIGHTEST_BEND = 6.0
+_MOST_DRAWS = 30
 
 
 def straight_path(height_mm: float = 100.0, offset_mm: tuple[float, float] = (0.0, 0.0)) -> Floats:
@@ -37,6 +41,19 @@ def wandering_path(
         bend_mm: The mean drop from one bend to the next.
         hairpin_mm: The gap between the arms of one hairpin, or 0 for none.
     """
+    tried = []
+    for _ in range(_MOST_DRAWS):
+        path = _wander(cell, tortuosity, rng, bend_mm, hairpin_mm)
+        curvature = np.linalg.norm(np.diff(path, 2, axis=0), axis=1).max() / STEP_MM**2
+        if curvature * bend_mm < _TIGHTEST_BEND:
+            return path
+        tried.append((curvature, path))
+    return min(tried, key=lambda pair: pair[0])[1]
+
+
+def _wander(
+    cell: Cell, tortuosity: float, rng: np.random.Generator, bend_mm: float, hairpin_mm: float
+) -> Floats:
     height = cell.height_mm
     count = max(5, round(height / bend_mm)) + 1
     reach = 0.36 * np.array(cell.inner_mm[:2])
@@ -59,7 +76,7 @@ def wandering_path(
             knots = _with_hairpin(knots, int(turn_at), heading, climb, hairpin_mm)
         knots[:, :2] = reach * np.tanh(knots[:, :2] / reach)
         knots[1:-1, 2] = np.clip(knots[1:-1, 2], 0.02 * height, 0.98 * height)
-        return spline_through(knots)
+        return rounded(spline_through(knots), bend_mm / 7)
 
     def excess(size_mm: float) -> float:
         return arc_mm(curve(size_mm))[-1] / height - tortuosity

@@ -40,9 +40,9 @@ def lumpy_flow(
     rng = np.random.default_rng(seed)
     course = np.asarray(course_mm, float)
     length = arc_mm(course)[-1]
-    gaps = rng.uniform(0.6, 1.4, max(3, round(length / pore_mm)))
+    gaps = rng.uniform(0.6, 1.4, max(3, round(1.15 * length / pore_mm)))
     throats = points_at(course, length * np.append(0, np.cumsum(gaps)) / gaps.sum())
-    throats[1:-1] += rng.normal(0, 0.16 * pore_mm, throats[1:-1].shape)
+    throats[1:-1] += rng.normal(0, 0.19 * pore_mm, throats[1:-1].shape)
     throats[1:-1, 2] = np.clip(throats[1:-1, 2], 0.5, course[0, 2] - 0.5)
     arc = arc_mm(throats)
     times = np.interp(arc, np.linspace(0, arc[-1], 600), uneven_pace(rng, 600))
@@ -54,6 +54,7 @@ def lumpy_flow(
         centre = (entry + exit_) / 2 + aside * radius * min(offset * rng.uniform(0.2, 1.8), 0.9)
         half = (begins + ends) / 2
         parts += [_neck(entry, centre, radius, begins, half), _neck(exit_, centre, radius, ends, half)]
+        parts.append(_lobes(centre, centre + rng.normal(0, 0.45 * radius, (4, 3)), radius, half))
         heading = _unit(np.cross(exit_ - entry, rng.normal(size=3)) + aside)
         for _ in range(min(rng.geometric(1 - pockets) - 1, 4)):
             mouth, filled = centre + heading * radius, half + rng.uniform(0.01, 0.06)
@@ -66,7 +67,7 @@ def lumpy_flow(
 
 
 def invading_flow(
-    cell: Cell, pore_mm: float = 3.5, gravity: float = 0.3, absorbance: float = 1.1, seed: int = 0
+    cell: Cell, pore_mm: float = 3.5, gravity: float = 0.7, absorbance: float = 1.1, seed: int = 0
 ) -> Flow:
     """Dye that finds its own way between random grains, always by the easiest throat that it touches.
 
@@ -111,12 +112,16 @@ def invading_flow(
                     frontier, (rng.normal() + gravity * head[beyond] / pore_mm, beyond, pore, face)
                 )
 
-    step = 1 / len(entered)
+    step, creep = 1 / len(entered), rng.uniform(0.5, 0.9)
     begins = {pore: order * step for order, pore in enumerate(entered)}
     outlet = np.append(centres[pore, :2], 0.0)
     parts = [_neck(outlet, centres[pore], radii[pore], 1.0, 1 - step / 2)]
     for filled, (parent, gate) in entered.items():
         parts.append(_neck(gate, centres[filled], radii[filled], begins[filled], begins[filled] + step / 2))
+        # Dye also creeps towards the closed throats, and into the crevices between pairs of grains.
+        crevices = (corners[filled, [0, 0, 0, 1, 1, 2]] + corners[filled, [1, 2, 3, 2, 3, 3]]) / 2
+        tips = centres[filled] + creep * (np.vstack([gates[filled], crevices]) - centres[filled])
+        parts.append(_lobes(centres[filled], tips, radii[filled], begins[filled] + step / 2))
         if parent >= 0:
             parts.append(
                 _neck(gate, centres[parent], radii[parent], begins[filled], begins[parent] + step / 2)
@@ -152,6 +157,14 @@ def _neck(throat: Floats, centre: Floats, radius_mm: float, at_throat: float, at
     )
 
 
+def _lobes(centre: Floats, tips: Floats, radius_mm: float, at_centre: float) -> Floats:
+    """Small balls that make a pore angular, and fill just after its middle."""
+    out = np.linalg.norm(tips - centre, axis=1) / radius_mm
+    ones = np.ones(len(tips))
+    radius = radius_mm * np.clip(1 - 0.4 * out, 0.4, 0.7)
+    return np.column_stack([tips, radius, ones, at_centre + 0.004 * out, 0.01 * ones])
+
+
 def _flow(
     throats: Floats, times: Floats, parts: list[Floats], per_mm: float, rng: np.random.Generator
 ) -> Flow:
@@ -162,7 +175,7 @@ def _flow(
     path = rounded(throats)
     along, corners = arc_mm(path), arc_mm(throats)
     arrival = np.interp(along / along[-1], corners / corners[-1], times)
-    return Flow(path, arrival, balls, softness=rng.uniform(0.2, 0.5))
+    return Flow(path, arrival, balls, softness=rng.uniform(0.25, 0.6))
 
 
 def _unit(vector: Floats) -> Floats:

@@ -109,8 +109,8 @@ class Scene:
         if outside.any():
             x, y, z = self.flow.path_mm[outside][0]
             raise InputError(
-                f"The path leaves the cell at ({x:.1f}, {y:.1f}, {z:.1f}) mm. The origin is the middle of the "
-                "inner floor, and z is up. Move the path or enlarge the cell."
+                f"The path leaves the cell at ({x:.1f}, {y:.1f}, {z:.1f}) mm. The origin is the middle of "
+                "the inner floor, and z is up. Move the path or enlarge the cell."
             )
         for number, shot in enumerate(self.shots, 1):
             _check_shot(f"Camera {number}", shot, self.cell, self.timing)

@@ -30,7 +30,7 @@ def px_per_mm(camera: Camera) -> float:
 def room(camera: Camera, cell: Cell, setting: Disturbances, rng: np.random.Generator) -> Floats:
     """The picture without the cell."""
     size = np.array(camera.image_px)
-    light = rng.uniform(0.55, 0.75) * rng.uniform(0.94, 1.06, 3)
+    light = rng.uniform(0.55, 0.75) * rng.uniform(0.96, 1.04, 3)
     picture = (1 + 0.035 * smooth_noise(rng, (size[1], size[0]), size.max() / 1.5))[..., None] * light.astype(
         np.float32
     )
@@ -59,7 +59,7 @@ def room(camera: Camera, cell: Cell, setting: Disturbances, rng: np.random.Gener
 def shade(
     rays: Rays, pixels: Floats, camera: Camera, cell: Cell, behind: Floats, edges: float
 ) -> tuple[Floats, Floats]:
-    """The (N, 3) colour of rays through (N, 2) pixels, and the (N,) distance that each travels in the soil."""
+    """The (N, 3) colour of rays through (N, 2) pixels, and the (N,) distance each travels in the soil."""
     first = camera.directions(pixels)
     with np.errstate(divide="ignore", invalid="ignore"):
         slabs = (cell.outer_box_mm[:, None] - camera.position_mm) / first

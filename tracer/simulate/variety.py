@@ -129,10 +129,10 @@ def _random_flow(cell: Cell, kind: str, rng: np.random.Generator) -> Flow:
     # Pores and bends grow with a cell far larger than the paper's, or nothing would show in its pictures.
     scale = max(1.0, max(cell.inner_mm) / 150)
     if kind == "beads":
-        pore_mm, absorbance = scale * rng.uniform(2.2, 4.8), rng.uniform(0.7, 1.6)
+        pore_mm, absorbance = scale * rng.triangular(2.2, 4, 5), rng.uniform(0.7, 1.6)
         if seed % 2:
-            return invading_flow(cell, pore_mm, rng.uniform(0.25, 0.8), absorbance, seed)
-        course = wandering_path(cell, rng.uniform(1.15, 1.8), rng, scale * rng.uniform(6, 11))
+            return invading_flow(cell, pore_mm, rng.uniform(0.45, 1.3), absorbance, seed)
+        course = wandering_path(cell, rng.uniform(1.15, 1.7), rng, scale * rng.uniform(5, 9))
         return lumpy_flow(course, pore_mm, rng.uniform(0.25, 0.65), rng.uniform(0.15, 0.55), absorbance, seed)
 
     radius_mm, absorbance = scale * rng.uniform(0.7, 1.7), rng.uniform(0.6, 1.8)
@@ -142,13 +142,13 @@ def _random_flow(cell: Cell, kind: str, rng: np.random.Generator) -> Flow:
         path = helix_path(height, 0.1 * width)
     elif kind == "hairpin":
         path = wandering_path(
-            cell, rng.uniform(1.7, 2.2), rng, scale * 8, radius_mm * 2 + scale * rng.uniform(2, 4)
+            cell, rng.uniform(1.7, 2.2), rng, scale * 6.5, radius_mm * 2 + scale * rng.uniform(2, 4)
         )
     elif kind == "wide":
         radius_mm, absorbance = scale * rng.uniform(2.2, 3.2), rng.uniform(1.8, 3.2)
-        path = wandering_path(cell, rng.uniform(1.15, 1.6), rng, scale * rng.uniform(7, 11))
+        path = wandering_path(cell, rng.uniform(1.15, 1.6), rng, scale * rng.uniform(5.5, 9))
     else:
-        path = wandering_path(cell, 1.1 + 1.2 * rng.beta(1.5, 2), rng, scale * rng.uniform(5, 10))
+        path = wandering_path(cell, 1.1 + 1.2 * rng.beta(1.5, 2), rng, scale * rng.uniform(4, 8.5))
     flow = thread_flow(path, radius_mm, absorbance, seed)
 
     if kind in ("branching", "forked"):
