@@ -1,0 +1,90 @@
+"""The stages of finding the dye, in order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tracer.arrays import Picture
+from tracer.footage import Footage
+from tracer.plume.drops import trace_drops
+from tracer.plume.scene import Scene
+from tracer.plume.segment import LEAST_NOISE
+from tracer.plume.survey import Survey, take_survey
+from tracer.plume.trail import trace_trail
+from tracer.plume.view import DyeView
+from tracer.progress import Progress, silent
+
+UNSEEN_SHARE = 0.25  # of the cell: more than this black or burnt out is worth a warning
+
+
+def find_dye(
+    footage: Footage,
+    outline_px: ArrayLike | None = None,
+    *,
+    window_s: tuple[float, float] | None = None,
+    background: Picture | None = None,
+    colour: tuple[int, int, int] | None = None,
+    masks: Sequence[ArrayLike] = (),
+    progress: Progress = silent,
+) -> DyeView:
+    """Measure the dye that one camera saw. Without any, the view's `mask` is empty.
+
+    Args:
+        footage: A video, or photos of which the first is dye-free.
+        outline_px: The (N, 2) convex outline of the cell in the picture. By default, the whole picture.
+        window_s: The start and end of the part of a video to use, on its own clock.
+        background: A dye-free picture from the same camera, for footage that does not start with one.
+        colour: An sRGB colour picked on the dye. By default it is learnt from what changes.
+        masks: (N, 2) polygons of the picture to ignore.
+        progress: Told how far the reading is.
+    """
+    scene = Scene(footage, outline_px, masks, window_s, progress)
+    survey = take_survey(scene, background, colour)
+    view = trace_trail(survey)
+    if view is None and footage.timed and len(scene.times_s) > 1:
+        view = trace_drops(survey)
+    view = view or _without_dye(survey)
+    scene.report(1.0)
+    return replace(view, warnings=(*footage.warnings, *scene.warnings(), *_doubts(survey, view)))
+
+
+def _without_dye(survey: Survey) -> DyeView:
+    scene, shape = survey.scene, survey.valid.shape
+    return DyeView(
+        name=scene.footage.name,
+        region=scene.region,
+        absorbance=np.zeros(shape, np.float32),
+        mask=np.zeros(shape, bool),
+        valid=survey.valid,
+        noise=LEAST_NOISE,
+        arrival_s=np.full(shape, np.nan, np.float32),
+        history=np.zeros((0, *shape), np.float16),
+        times_s=np.zeros(0),
+        transient=False,
+        started_late=False,
+        colour=(128, 128, 128),
+        picture=scene.whole_picture(survey.samples[-1]),
+        warnings=(),
+    )
+
+
+def _doubts(survey: Survey, view: DyeView) -> list[str]:
+    notes = []
+    if view.started_late and not view.transient and not survey.background_given:
+        notes.append(
+            f"{view.name} starts after the dye had entered. The dye in its first frame was recognised by "
+            "its colour, which is less exact; a dye-free picture from this camera would avoid that."
+        )
+    if view.started_late and view.transient:
+        notes.append(
+            f"{view.name} starts with a drop already in the soil, so its times may be of later drops."
+        )
+    inside = np.count_nonzero(survey.scene.inside)
+    if inside and (unseen := 1 - np.count_nonzero(view.valid) / inside) > UNSEEN_SHARE:
+        notes.append(
+            f"{view.name}: {unseen:.0%} of the cell is black, burnt out or covered, and dye there cannot be "
+            "measured. Expose so that the soil looks light grey."
+        )
+    return notes
