@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 __all__ = ["ReadingOptions", "SoilSettings"]
 
 Quantity = Literal["passing", "retained", "cumulative-retained", "mass", "cumulative-mass", "mass-passing"]
-SizeUnit = Literal["mm", "um", "cm", "m", "in", "mesh"]
+SizeUnit = Literal["mm", "um", "cm", "m", "in", "mesh", "phi"]
 Interpolation = Literal["log", "linear"]
 Solver = Literal["reconcile", "as-printed"]
 

@@ -1,0 +1,95 @@
+"""Figures, each drawn on a matplotlib Axes that the caller owns."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tracer.soil.description import Description
+from tracer.soil.grading import Grading
+from tracer.soil.kozeny_carman import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["draw_grading", "draw_gradings", "draw_iterations"]
+
+MAX_LEGEND = 12  # More curves than this cannot be told apart by colour.
+GREY = "0.4"
+
+
+def _as_text(name: str) -> str:
+    """A user's name, which matplotlib must neither parse as maths nor hide for its underscore."""
+    return " " * name.startswith("_") + name.replace("$", r"\$")
+
+
+def _grading_axes(ax: "Axes") -> None:
+    ax.set(xscale="log", ylim=(-2, 102), xlabel="Size (mm)", ylabel="Percent passing")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
+    ax.grid(which="major", color="0.85")
+    ax.grid(which="minor", color="0.94")
+    ax.set_axisbelow(True)
+
+
+def draw_grading(ax: "Axes", grading: Grading, description: Description | None = None) -> None:
+    """The semi-log curve. With a `description`, d10, d30, d60 and any gaps are marked."""
+    ax.plot(grading.size_mm, grading.percent_passing, "o-", markersize=4, label="Measured", zorder=3)
+    _grading_axes(ax)
+    if description is None:
+        return
+    for percent, size in (10, description.d10_mm), (30, description.d30_mm), (60, description.d60_mm):
+        if size:
+            ax.plot(size, percent, "+", color="black", markersize=9, zorder=4)
+            ax.annotate(
+                f"d{percent} = {size:.3g} mm",
+                (size, percent),
+                xytext=(-6, 5),
+                textcoords="offset points",
+                ha="right" if size > 3 * grading.size_mm[0] else "left",
+                fontsize="small",
+            )
+    for gap in description.gaps:
+        ax.axvspan(gap.from_mm, gap.to_mm, color="C1", alpha=0.15, linewidth=0)
+        label = f"Gap\n{gap.from_mm:g}–{gap.to_mm:g} mm"
+        ax.text(np.sqrt(gap.from_mm * gap.to_mm), 97, label, ha="center", va="top", fontsize="small")
+
+
+def draw_gradings(ax: "Axes", gradings: Mapping[str, Grading]) -> None:
+    """Several named curves together, with a legend while there are few."""
+    few = len(gradings) <= MAX_LEGEND
+    for index, (name, grading) in enumerate(gradings.items()):
+        if few:
+            style = "o-" if index < 10 else "s--"
+            ax.plot(grading.size_mm, grading.percent_passing, style, markersize=3, label=_as_text(name))
+        else:
+            ax.plot(grading.size_mm, grading.percent_passing, color="C0", alpha=0.3, linewidth=0.8)
+    _grading_axes(ax)
+    if few:
+        ax.legend(fontsize="small", loc="upper left")
+
+
+def draw_iterations(ax: "Axes", solution: Solution) -> None:
+    """K after each pass of the Kozeny–Carman solver, with τ written at both ends."""
+    history = solution.history
+    printed = solution.mode == "as-printed"
+    passes = np.arange(len(history)) + printed
+    ax.plot(passes, [step.conductivity_m_s for step in history], "o-", markersize=4)
+    if not printed:
+        band = solution.conductivity_m_s
+        ax.axhspan(band.low, band.high, color="C0", alpha=0.12, linewidth=0, label="95% interval")
+        ax.legend(fontsize="small", loc="lower right")
+    for index, side in (0, "left"), (-1, "right"):
+        ax.annotate(
+            f"τ = {history[index].tortuosity:.4g}",
+            (passes[index], history[index].conductivity_m_s),
+            xytext=(0, 8),
+            textcoords="offset points",
+            ha=side,
+            fontsize="small",
+            color=GREY,
+        )
+    ax.set(xlabel="Pass" if printed else "Iteration", ylabel="Kozeny–Carman K (m/s)")
+    ax.margins(y=0.15)
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True, useOffset=False)

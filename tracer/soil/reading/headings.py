@@ -1,0 +1,134 @@
+"""What the headings of sieve tables mean, in English, Chinese and German."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+MAX_HEADING = 120  # Longer text is a remark.
+
+_WORDS = {
+    "size": r"\b(sizes?|sieves?|screens?|diam(eters?)?|dia|apertures?|openings?|mesh|grainsize|particlesize"
+    r"|sievesize|korn|sieb(e|weite|groesse|groe|oeffnung|nummer)?|\w*maschenweite|lochweite|\w*durchmesser"
+    r"|korn(groessen?|gr\W*e|klassen?|gruppen?|fraktion))\b|^d\b(?! ?\d)|粒径|粒徑|孔径|孔徑|筛孔|篩孔|粒组|粒级"
+    r"|粒度|直径|筛号|目数",
+    "passing": r"\b(pass(ing|ed|es)?|percentpassing|finer|smaller|undersize|through|less than)\b|durchg"
+    r"|summenlinie|小于|小於|通过|通過|过筛|筛下|透过",
+    "retained": r"\b(retained|ret|retention|coarser|oversize|residue|larger|greater)\b|r(ue|u)ckst"
+    r"|筛余|篩餘|留筛|筛上|存留|遗留|停留|大于",
+    "class": r"\b(class|individual|fraction|frequency|incremental)\b|分计|含量|组成",
+    "cumulative": r"\b(cumm?(ul\w*)?|accum\w*|kum(ul\w*)?)\b|summe|summiert|\btotal\b|累计|累积|累計|累積|[σ∑]",
+    "percent": r"%|\b(per ?cent\w*|pct|perc|prozent\w*)\b|anteil|百分|率|分数",
+    "mass": r"\b(mass(es|en?)?|weights?|wt|grams?)\b|gewicht|质量|質量|重量|土重|筛余量",
+    "grams": r"[(\[/,] ?k?g\b|[a-z] k?g$|^k?g$|克",
+    "gross": r"(sieve|tare|sieb|tara) ?(\+|and|&|und|mit|with|plus) ?\w|(\+|and|&|und|mit|with) ?(sieve|tare|sieb"
+    r"|tara)|\b(gross|brutto)\b|筛 ?[+加] ?[土砂试]|[土砂样] ?[+加] ?筛",
+    "tare": r"\b(tare|tara|sieve only|empty|leer\w*|siebgewicht|siebmasse)\b|(mass|weight|wt)\W* of (the |each )?"
+    r"sieve|sieve (mass|weight|wt)|^(空筛|筛质量|筛重)",
+    "name": r"\b(sample|specimen|name|id|borehole|hole|location|depth|test|probe\w*|bohrung|tiefe|bezeichnung)\b"
+    r"|^(soil|material|boden)$|试样|土样|样品|样号|编号|名称|孔号|深度",
+    "other": r"\b(limits?|specs?|specification|envelope|min(imum)?|max(imum)?|mean|median|average|effective|log"
+    r"|error|remarks?|time|temp\w*|reading|d ?[1-9][05]|c[uc])\b|grenz|^(no|nr|#|index|row)\W*$"
+    r"|上限|下限|最大|平均|有效|序号|备注",
+}
+_PATTERNS = {feature: re.compile(pattern) for feature, pattern in _WORDS.items()}
+_UNITS = {
+    "mm": r"(?<![a-z])(mm|millimet\w+)\b|毫米",
+    "um": r"(?<![a-z])([μu]m|microns?|mi[ck]romet\w+)\b|微米",
+    "cm": r"(?<![a-z])cm\b|厘米",
+    "phi": r"\bphi\b|[(\[] ?φ ?[)\]]",
+    "in": r"\binch(es)?\b|[(\[] ?in\.? ?[)\]]|\bin\.?$",
+    "m": r"[(\[] ?m ?[)\]]|(size|diameter|^d)[ /,]+m$",
+    "mesh": r"\bmesh\b(?! (size|width|opening))|\b(no|nr|number|us|astm)\b|#|筛号|目",
+}
+_PAN = re.compile(
+    r"(in |the |bottom )*(pan|receiver|bottom|base|tray|boden|(auffang|boden)?schale|rest|筛底|篩底|底盘|底盤|底|盘)"
+    r"\W*([\d.,]+ ?\w{0,2}\W*)?"
+)
+_SUM = re.compile(r"\b(totals?|sum|summe|gesamt\w*)\b|合计|总计|總計|合計|^[σ∑]")
+_INITIAL = re.compile(
+    r"(initial|original|dry|dried|total|sample|specimen)\b.*\b(mass|weight|wt)\b|\b(mass|weight|wt)\b.*\b(dry|sample"
+    r"|specimen|before|total)|einwaage|(trocken|gesamt|proben)(masse|gewicht)|(总|干土|试样|土样|筛前)\w*(质量|重)"
+)
+_NOT_A_TOTAL = re.compile(
+    r"\b(wet|moist|bucket|container|tin|tare|with|after|final|loss|lost|error|perc\w*|unit)\b|[%+]|feucht|verlust"
+    r"|湿|损失|筛后|小于"
+)
+_SAMPLE = re.compile(
+    r"((sample|specimen|soil)( (name|id|identity|no|number|ref\w*))?|probe(n?(nummer|bezeichnung|.nr))?"
+    r"|(试样|土样|样品)(编号|名称)?)\.? ?(?::(.*))?"
+)
+
+
+def normal(text: str) -> str:
+    """Lower-case text with one form of each character, and words apart."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", text)).casefold()
+    text = text.replace("ä", "ae").replace("ö", "oe").replace("ü", "ue")
+    return " ".join(text.replace("_", " ").split())
+
+
+@lru_cache(maxsize=4096)
+def features(text: str) -> frozenset[str]:
+    """The keys of `_WORDS` that a heading mentions."""
+    if len(text) > MAX_HEADING:
+        return frozenset()
+    text = normal(text)
+    return frozenset(feature for feature, pattern in _PATTERNS.items() if pattern.search(text))
+
+
+def size_unit(text: str) -> str | None:
+    """The unit of size that a heading names."""
+    text = normal(text)
+    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, text)), None)
+
+
+@lru_cache(maxsize=4096)
+def is_size_heading(text: str) -> bool:
+    """Whether a cell can head a column of sizes. "% passing 2 mm sieve" does not."""
+    found = features(text)
+    if "size" not in found or found & {"gross", "tare", "other"} or re.search(r"\d ?[mμµu]m|# ?\d", text):
+        return False
+    return size_unit(text) is not None or not found & {"passing", "retained", "percent", "mass", "grams"}
+
+
+def quantity(found: frozenset[str]) -> str | None:
+    """What a column with these features holds.
+
+    Besides the values of the `values` option, this may be "gross", "tare", "other", "cumulative"
+    (passing or retained), "amount" (retained, as a mass or a percentage) or None.
+    """
+    percent = "percent" in found and "grams" not in found
+    mass = not percent and bool(found & {"mass", "grams"})
+    if "other" in found:
+        return "other"
+    if not percent and found & {"gross", "tare"}:
+        return "gross" if "gross" in found else "tare"
+    if "passing" in found:
+        return "mass-passing" if mass else "passing"
+    if "cumulative" in found:
+        return "cumulative-mass" if mass else "cumulative-retained" if "retained" in found else "cumulative"
+    if mass:
+        return "mass"
+    if "retained" in found:
+        return "retained" if percent else "amount"
+    return None
+
+
+def is_pan(text: str) -> bool:
+    return bool(_PAN.fullmatch(normal(text).lstrip("(")))
+
+
+@lru_cache(maxsize=4096)
+def total_kind(text: str) -> str | None:
+    """ "initial" for a label of the specimen's dry mass, "sum" for one of a column's sum."""
+    if len(text) > MAX_HEADING or _NOT_A_TOTAL.search(text := normal(text)):
+        return None
+    if _INITIAL.search(text) and not features(text) & {"retained", "passing"}:
+        return "initial"
+    return "sum" if _SUM.search(text) else None
+
+
+def labelled_name(label: str, following: str) -> str | None:
+    """The name in "Sample: A", or in the cell that follows "Sample"."""
+    if len(label) > MAX_HEADING or not _SAMPLE.fullmatch(normal(label)):
+        return None
+    return "".join(re.split("[:：]", label, maxsplit=1)[1:]).strip() or following or None
