@@ -3,7 +3,7 @@
 from tracer.simulate.flow import Flow, thread_flow
 from tracer.simulate.folder import simulate
 from tracer.simulate.paths import helix_path, straight_path
-from tracer.simulate.pores import invading_flow, lumpy_flow
+from tracer.simulate.pores import beaded_flow, invading_flow, lumpy_flow
 from tracer.simulate.scene import Disturbances, Dye, Scene, Shot, Timing, aimed_shots
 from tracer.simulate.variety import KINDS, random_scene
 
@@ -16,6 +16,7 @@ __all__ = [
     "Shot",
     "Timing",
     "aimed_shots",
+    "beaded_flow",
     "helix_path",
     "invading_flow",
     "lumpy_flow",

@@ -26,6 +26,7 @@ class Flow:
         arrival: (N,) when the front passes each point.
         balls: (M, 7) centre and radius in millimetres, absorbance per millimetre, the time at which the
             ball is half full, and the time it takes to fill.
+        model: A label for how the dye was made.
         softness: The half-width of a ball's fading rim, as a share of its radius.
         branches_mm: Side paths, which are no part of τ.
         reach: The time at which the dye stops. Under 1, it never comes to the outlet.
@@ -34,6 +35,7 @@ class Flow:
     path_mm: Floats
     arrival: Floats
     balls: Floats
+    model: str = "thread"
     softness: float = 0.5
     branches_mm: tuple[Floats, ...] = ()
     reach: float = np.inf

@@ -146,6 +146,7 @@ def _truth(scene: Scene) -> dict[str, str]:
         "format": TRUTH_FORMAT,
         "note": NOTICE,
         "kind": scene.kind,
+        "dye_model": flow.model,
         "seed": scene.seed,
         "tortuosity": scene.tortuosity,
         "length_mm": flow.length_mm if arrives else None,

@@ -1,7 +1,7 @@
 """Dye that fills pores. The true path runs through the throats between them, rounded over 1 mm.
 
-There are two models, so that a method cannot do well by learning one: pores strung along a given path, and
-pores between random grains that the dye invades by itself.
+There are three models, so that a method cannot do well by learning one: pores strung along a given path,
+and two kinds of pore space that the dye invades by itself.
 """
 
 import heapq
@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay, KDTree
 
-from tracer.arrays import Floats
+from tracer.arrays import Floats, Ints
+from tracer.errors import InputError
 from tracer.optics import Cell
 from tracer.simulate.flow import Flow, uneven_pace
 from tracer.simulate.paths import arc_mm, points_at, rounded
@@ -63,7 +64,7 @@ def lumpy_flow(
             centre = mouth + heading * radius * 0.7
             parts.append(_neck(mouth, centre, radius, half, filled))
             heading, half = _unit(heading + rng.normal(0, 0.7, 3)), filled
-    return _flow(throats, times, parts, absorbance / pore_mm, rng)
+    return _flow("strung", throats, times, parts, absorbance / pore_mm, rng)
 
 
 def invading_flow(
@@ -90,48 +91,105 @@ def invading_flow(
     # Each face lies opposite one corner, and its throat is somewhere near its middle.
     gates = (corners.sum(axis=1, keepdims=True) - corners) / 3
     gates += rng.normal(0, 0.06 * pore_mm, gates.shape)
-    off_axis = np.hypot(*centres[:, :2].T)
-    # The drain draws the dye towards the axis, the more so the lower it is.
-    head = centres[:, 2] + off_axis * np.interp(centres[:, 2], [0, 0.3 * height], [0.8, 0.15])
-    allowed = (np.abs(centres[:, :2]) < reach).all(axis=1) & (centres[:, 2] < height)
+    parents = _invade(centres, mesh.neighbors, np.append(reach, height), pore_mm, gravity, rng)
 
-    inlet = np.append(rng.uniform(-0.1, 0.1, 2) * reach, height)
-    first = int(np.where(allowed, np.linalg.norm(centres - inlet, axis=1), np.inf).argmin())
-    entered: dict[int, tuple[int, Floats]] = {}
-    frontier = [(0.0, first, -1, 0)]
-    while True:
-        _, pore, parent, face = heapq.heappop(frontier)
-        if pore in entered:
-            continue
-        entered[pore] = parent, gates[parent, face] if parent >= 0 else np.append(centres[pore, :2], height)
-        if centres[pore, 2] < pore_mm / 2:
-            break
-        for face, beyond in enumerate(mesh.neighbors[pore].tolist()):
-            if beyond >= 0 and allowed[beyond]:
-                heapq.heappush(
-                    frontier, (rng.normal() + gravity * head[beyond] / pore_mm, beyond, pore, face)
-                )
-
-    step, creep = 1 / len(entered), rng.uniform(0.5, 0.9)
-    begins = {pore: order * step for order, pore in enumerate(entered)}
-    outlet = np.append(centres[pore, :2], 0.0)
-    parts = [_neck(outlet, centres[pore], radii[pore], 1.0, 1 - step / 2)]
-    for filled, (parent, gate) in entered.items():
-        parts.append(_neck(gate, centres[filled], radii[filled], begins[filled], begins[filled] + step / 2))
-        # Dye also creeps towards the closed throats, and into the crevices between pairs of grains.
-        crevices = (corners[filled, [0, 0, 0, 1, 1, 2]] + corners[filled, [1, 2, 3, 2, 3, 3]]) / 2
-        tips = centres[filled] + creep * (np.vstack([gates[filled], crevices]) - centres[filled])
-        parts.append(_lobes(centres[filled], tips, radii[filled], begins[filled] + step / 2))
+    step, creep = 1 / len(parents), rng.uniform(0.5, 0.9)
+    begins = {pore: order * step for order, pore in enumerate(parents)}
+    way = _way_through(parents)
+    outlet = np.append(centres[way[-1], :2], 0.0)
+    entries = {way[0]: np.append(centres[way[0], :2], height)}
+    parts = [_neck(outlet, centres[way[-1]], radii[way[-1]], 1.0, 1 - step / 2)]
+    for pore, parent in parents.items():
         if parent >= 0:
+            entries[pore] = gates[parent, list(mesh.neighbors[parent]).index(pore)]
             parts.append(
-                _neck(gate, centres[parent], radii[parent], begins[filled], begins[parent] + step / 2)
+                _neck(entries[pore], centres[parent], radii[parent], begins[pore], begins[parent] + step / 2)
             )
-    throats, times = [outlet], [1.0]
-    while pore >= 0:
-        times.append(begins[pore])
-        pore, gate = entered[pore]
-        throats.append(np.append(gate[:2], np.clip(gate[2], 0, height)))
-    return _flow(np.array(throats[::-1]), np.array(times[::-1]), parts, absorbance / pore_mm, rng)
+        parts.append(_neck(entries[pore], centres[pore], radii[pore], begins[pore], begins[pore] + step / 2))
+        # Dye also creeps towards the closed throats, and into the crevices between pairs of grains.
+        crevices = (corners[pore, [0, 0, 0, 1, 1, 2]] + corners[pore, [1, 2, 3, 2, 3, 3]]) / 2
+        tips = centres[pore] + creep * (np.vstack([gates[pore], crevices]) - centres[pore])
+        parts.append(_lobes(centres[pore], tips, radii[pore], begins[pore] + step / 2))
+    throats = np.array([*(entries[pore] for pore in way), outlet])
+    throats[:, 2] = np.clip(throats[:, 2], 0, height)
+    times = np.array([*(begins[pore] for pore in way), 1.0])
+    return _flow("grains", throats, times, parts, absorbance / pore_mm, rng)
+
+
+def beaded_flow(
+    cell: Cell, spacing_mm: float = 2.4, gravity: float = 0.7, absorbance: float = 1.1, seed: int = 0
+) -> Flow:
+    """Dye that invades a jittered lattice of round, overlapping pores.
+
+    Args:
+        spacing_mm: The lattice's spacing. A pore's radius is a little less.
+        gravity: As in `invading_flow`.
+    """
+    rng = np.random.default_rng(seed)
+    height, pore_mm = cell.height_mm, spacing_mm * rng.uniform(1.5, 1.9)
+    reach = np.minimum(0.4 * np.array(cell.inner_mm[:2]), 8 * spacing_mm)
+    axes = [np.arange(-side, side, spacing_mm) for side in reach] + [
+        np.arange(0.4, height / spacing_mm) * spacing_mm
+    ]
+    centres = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    centres += rng.uniform(-0.38, 0.38, centres.shape) * spacing_mm
+    neighbours = KDTree(centres).query(centres, 8)[1][:, 1:]
+    parents = _invade(centres, neighbours, np.append(reach, height), 1.5 * spacing_mm, gravity, rng)
+
+    step = 1 / (len(parents) + 1)
+    full = {pore: order * step for order, pore in enumerate(parents, 1)}
+    way = _way_through(parents)
+    ends = np.column_stack([centres[[way[0], way[-1]], :2], [height, 0.0]])
+    joins = [(ends[0], way[0], 0.0), (ends[1], way[-1], 1.0)]
+    radii = dict(zip(parents, pore_mm / 2 * rng.uniform(0.7, 1.25, len(parents)), strict=True))
+    for pore, parent in parents.items():
+        if parent >= 0:
+            joins += [
+                ((centres[pore] + centres[parent]) / 2, end, full[pore] - step / 2) for end in (pore, parent)
+            ]
+    parts = [_neck(throat, centres[pore], radii[pore], time, full[pore]) for throat, pore, time in joins]
+    throats = np.vstack([ends[0], (centres[way[:-1]] + centres[way[1:]]) / 2, ends[1]])
+    times = np.array([0, *(full[pore] - step / 2 for pore in way[1:]), 1])
+    return _flow("lattice", throats, times, parts, absorbance / pore_mm, rng)
+
+
+def _invade(
+    centres: Floats,
+    neighbours: Ints,
+    limit_mm: Floats,
+    pore_mm: float,
+    gravity: float,
+    rng: np.random.Generator,
+) -> dict[int, int]:
+    """The pores in the order in which dye enters them until it meets the floor, each with its source or -1."""
+    height = limit_mm[2]
+    # The drain draws the dye towards the axis, the more so the lower it is.
+    head = centres[:, 2] + np.hypot(*centres[:, :2].T) * np.interp(
+        centres[:, 2], [0, 0.3 * height], [0.8, 0.15]
+    )
+    allowed = (np.abs(centres) < limit_mm).all(axis=1)
+    inlet = np.append(rng.uniform(-0.1, 0.1, 2), 1) * limit_mm
+    frontier = [(0.0, int(np.where(allowed, np.linalg.norm(centres - inlet, axis=1), np.inf).argmin()), -1)]
+    parents: dict[int, int] = {}
+    while frontier:
+        _, pore, parent = heapq.heappop(frontier)
+        if pore in parents:
+            continue
+        parents[pore] = parent
+        if centres[pore, 2] < pore_mm / 2:
+            return parents
+        for beyond in neighbours[pore].tolist():
+            if beyond >= 0 and allowed[beyond]:
+                heapq.heappush(frontier, (rng.normal() + gravity * head[beyond] / pore_mm, beyond, pore))
+    raise InputError(f"Pores of {pore_mm:.1f} mm leave no way through this cell. Use smaller ones.")
+
+
+def _way_through(parents: dict[int, int]) -> list[int]:
+    """The pores from the first that was invaded to the last, without the blind pockets."""
+    way = [next(reversed(parents))]
+    while parents[way[-1]] >= 0:
+        way.append(parents[way[-1]])
+    return way[::-1]
 
 
 def _grains(low: Floats, high: Floats, spacing_mm: float, rng: np.random.Generator) -> Floats:
@@ -166,7 +224,7 @@ def _lobes(centre: Floats, tips: Floats, radius_mm: float, at_centre: float) -> 
 
 
 def _flow(
-    throats: Floats, times: Floats, parts: list[Floats], per_mm: float, rng: np.random.Generator
+    model: str, throats: Floats, times: Floats, parts: list[Floats], per_mm: float, rng: np.random.Generator
 ) -> Flow:
     balls = np.vstack(parts)
     # Strength drifts from place to place, the same for all the balls of one pore.
@@ -175,7 +233,7 @@ def _flow(
     path = rounded(throats)
     along, corners = arc_mm(path), arc_mm(throats)
     arrival = np.interp(along / along[-1], corners / corners[-1], times)
-    return Flow(path, arrival, balls, softness=rng.uniform(0.25, 0.6))
+    return Flow(path, arrival, balls, model, softness=rng.uniform(0.25, 0.6))
 
 
 def _unit(vector: Floats) -> Floats:

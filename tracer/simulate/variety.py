@@ -9,7 +9,7 @@ from tracer.errors import InputError
 from tracer.optics import Cell
 from tracer.simulate.flow import Flow, thread_flow, with_branch
 from tracer.simulate.paths import helix_path, side_path, straight_path, wandering_path
-from tracer.simulate.pores import invading_flow, lumpy_flow
+from tracer.simulate.pores import beaded_flow, invading_flow, lumpy_flow
 from tracer.simulate.scene import Disturbances, Dye, Scene, Shot, Timing, aimed_shots
 
 KINDS = {
@@ -64,7 +64,7 @@ def random_scene(
         disturbances = replace(
             disturbances, clutter=rng.uniform(0.5, 1), stand=True, edges=rng.uniform(0.08, 0.3)
         )
-    flow = _random_flow(cell, kind, flow_rng)
+    flow = _random_flow(cell, kind, seed, flow_rng)
     return Scene(cell, _disturbed(shots, kind, timing, rng), flow, dye, disturbances, timing, kind, seed)
 
 
@@ -123,14 +123,16 @@ def _disturbed(
     return tuple(changed)
 
 
-def _random_flow(cell: Cell, kind: str, rng: np.random.Generator) -> Flow:
+def _random_flow(cell: Cell, kind: str, variant: int, rng: np.random.Generator) -> Flow:
     seed = int(rng.integers(2**31))
     height, width = cell.height_mm, min(cell.inner_mm[:2])
     # Pores and bends grow with a cell far larger than the paper's, or nothing would show in its pictures.
     scale = max(1.0, max(cell.inner_mm) / 150)
     if kind == "beads":
-        pore_mm, absorbance = scale * rng.triangular(2.2, 4, 5), rng.uniform(0.7, 1.6)
-        if seed % 2:
+        pore_mm, absorbance = scale * rng.triangular(2.2, 4, 5), rng.uniform(0.8, 1.8)
+        if variant % 3 == 1:
+            return beaded_flow(cell, scale * rng.uniform(1.8, 3.2), rng.uniform(0.4, 0.9), absorbance, seed)
+        if variant % 3 == 2:
             return invading_flow(cell, pore_mm, rng.uniform(0.45, 1.3), absorbance, seed)
         course = wandering_path(cell, rng.uniform(1.15, 1.7), rng, scale * rng.uniform(5, 9))
         return lumpy_flow(course, pore_mm, rng.uniform(0.25, 0.65), rng.uniform(0.15, 0.55), absorbance, seed)
