@@ -1,0 +1,220 @@
+"""The curves in a table of points, with or without headings."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from tracer.arrays import Floats
+from tracer.errors import InputError
+from tracer.measure.drawing import UNITS_MM, Drawing, Piece
+from tracer.tables import SNIFFED_LINES, cell_name, decimal_mark, parse_number, read_text, split_table
+
+_UNIT_WORDS = {
+    "mm": "mm|millimet(?:er|re)s?|毫米",
+    "cm": "cm|centimet(?:er|re)s?|厘米",
+    "m": "m|met(?:er|re)s?|米",
+    "um": "um|μm|microns?|micromet(?:er|re)s?|微米",
+    "in": "in|inch(?:es)?|英寸",
+    "ft": "ft|feet|foot",
+}
+_ANY_UNIT = "|".join(_UNIT_WORDS.values())
+_FILLER = "(?:points?|pt|position|pos|coordinates?|coord|location|vertex|坐标|座标|位置|轴|点|值)*"
+_START, _END = "start|from|起点|1", "end|to|终点|端点|2"
+_AXIS = re.compile(f"({_START}|{_END})?{_FILLER}([xyz]){_FILLER}({_START}|{_END})?(.*)")
+_LABEL = re.compile(
+    "(?:curve|piece|segment|part|polyline|line|path|branch|trace|track|object|layer|name|label|曲线|线段|图层|名称)?"
+    "(?:id|no|number|name|index|编号)?"
+)
+# A step this many times longer than nearly all others is more likely a jump from one curve to the next.
+_JUMP = 10
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the numbers are. `axes` lists one point's columns, or those of a segment's start and end."""
+
+    first_row: int
+    axes: list[list[int]]
+    unit: str | None = None
+    labels: tuple[int, ...] = ()
+
+
+def read_points(file: Path) -> Drawing:
+    """Rows of x, y, z in order. Empty rows, or a column that names the curve, tell pieces apart."""
+    # Grasshopper writes points as {x, y, z}.
+    rows, separator = split_table(re.sub(r"[{}]", "", read_text(file)), file)
+    layout = _headed(rows, file) or _bare(rows, file)
+    header = rows[layout.first_row - 1] if layout.first_row else []
+    body = [
+        (index, row)
+        for index, row in enumerate(rows[layout.first_row :], layout.first_row)
+        if any(row) and not row[0].startswith("#") and row != header
+    ]
+    if len(body) < (2 if len(layout.axes) == 1 else 1):
+        raise InputError(f"{file} has fewer than two points. It needs one row of x, y, z for each.")
+    width = max(len(header), len(body[0][1])) if layout.unit is None and not header else len(header)
+    drawing = Drawing(file, UNITS_MM[layout.unit] if layout.unit else None)
+    ends = [_numbers(body, columns, separator, width, file) for columns in layout.axes]
+    if len(ends) == 2:
+        for segment in np.stack(ends, axis=1):
+            drawing.add(Piece(segment))
+        return drawing
+
+    labels = [[row[column] if column < len(row) else "" for _, row in body] for column in layout.labels]
+    # A column that numbers the points names no curves.
+    labels = [column for column in labels if 1 < len(set(column) - {""}) <= len(body) / 2]
+    names = [" ".join(words).strip() for words in zip(*map(_filled_down, labels), strict=True)]
+    places = sorted(range(len(body)), key=names.__getitem__) if names else list(range(len(body)))
+    for name, group in groupby(places, key=lambda place: names[place] if names else ""):
+        chosen = list(group)
+        row_numbers = np.array([body[place][0] + 1 for place in chosen])
+        breaks = np.flatnonzero((np.diff(row_numbers) > 1) & (np.diff(chosen) == 1)) + 1
+        for part in np.split(np.arange(len(chosen)), _true_breaks(ends[0][chosen], breaks)):
+            points = ends[0][chosen][part]
+            drawing.add(Piece(points, name=name))
+            drawing.warnings += _jumps(points, row_numbers[part])
+    return drawing
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+
+
+def _unit_named(word: str) -> str | None:
+    return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), None)
+
+
+def _headed(rows: list[list[str]], file: Path) -> _Layout | None:
+    for index, row in enumerate(rows[:SNIFFED_LINES]):
+        found: dict[str, dict[str, list[tuple[int, str]]]] = {"": {}, "start": {}, "end": {}}
+        for column, heading in enumerate(row):
+            match = _AXIS.fullmatch(_key(heading))
+            if match and re.fullmatch(f"(?:in)?(?:{_ANY_UNIT}|px|pixels?)?", match[4]):
+                end = match[1] or match[3]
+                which = "" if not end else "start" if re.fullmatch(_START, end) else "end"
+                found[which].setdefault(match[2], []).append((column, match[4]))
+        sets = [found["start"], found["end"]] if found["start"] and found["end"] else [found[""]]
+        if any(len(axes) < 2 for axes in sets):
+            continue
+        if any(len(places) > 1 for axes in sets for places in axes.values()):
+            raise InputError(f"{file}: row {index + 1} names an axis twice. Keep one set of x, y and z.")
+        columns = [[axes[axis][0][0] if axis in axes else -1 for axis in "xyz"] for axes in sets]
+        used = {column for axes in columns for column in axes}
+        if any(-1 in axes for axes in columns) and (spare := _spare_numbers(rows, index, used)):
+            raise InputError(
+                f"{file}: only two of x, y and z are named. If {spare!r} is the third, rename it."
+            )
+        words = {places[0][1] for axes in sets for places in axes.values()} - {""}
+        # The units may have a row of their own.
+        below = [_key(cell) for cell in rows[index + 1] if cell] if index + 1 < len(rows) else []
+        if has_unit_row := any(map(_unit_named, below)) and not any(word.isdigit() for word in below):
+            words |= {_key(cell) for column, cell in enumerate(rows[index + 1]) if column in used and cell}
+        units = {_unit_named(word) or _unit_named(word.removeprefix("in")) for word in words}
+        if len(units) > 1 or None in units:
+            raise InputError(
+                f"{file}: x, y and z are in {' and '.join(sorted(words))}. Give all in one unit of length."
+            )
+        labels = tuple(c for c, heading in enumerate(row) if heading and _LABEL.fullmatch(_key(heading)))
+        return _Layout(index + 1 + has_unit_row, columns, units.pop() if units else None, labels)
+    return None
+
+
+def _spare_numbers(rows: list[list[str]], header: int, used: set[int]) -> str | None:
+    """The heading of a column that may be a third coordinate under another name."""
+    for column, heading in enumerate(rows[header]):
+        cells = [row[column] for row in rows[header + 1 : header + 50] if column < len(row)]
+        numeric = any(parse_number(cell) is not None for cell in cells)
+        if column not in used and numeric and not _LABEL.fullmatch(_key(heading)):
+            return heading
+    return None
+
+
+def _bare(rows: list[list[str]], file: Path) -> _Layout:
+    """The layout of a table without x, y, z headings, where only the count of columns can tell."""
+    for index, row in enumerate(rows[:SNIFFED_LINES]):
+        columns = [column for column, cell in enumerate(row) if parse_number(cell) is not None]
+        if len(columns) < 2 or row[0].startswith("#"):
+            continue
+        first = [parse_number(r[columns[0]]) if len(r) > columns[0] else None for r in rows[index:] if any(r)]
+        if len(columns) == 4 and first[0] is not None and first == [first[0] + n for n in range(len(first))]:
+            columns = columns[1:]
+        titled = index > 0 and sum(map(bool, rows[index - 1])) >= len(columns)
+        if len(columns) > 3 or (titled and not rows[index - 1][0].startswith("#")):
+            break
+        return _Layout(index, [[*columns, -1][:3]])
+    raise InputError(
+        f"{file}: cannot tell which columns hold the points. Head them x_mm, y_mm and z_mm, "
+        "or give three columns of numbers alone."
+    )
+
+
+def _numbers(
+    body: list[tuple[int, list[str]]], axes: list[int], separator: str, width: int, file: Path
+) -> Floats:
+    """(rows, 3) coordinates. An axis whose column is -1 is zero."""
+    decimal = decimal_mark((row[c] for _, row in body for c in axes if 0 <= c < len(row)), separator)
+    points = np.zeros((len(body), 3))
+    for place, (index, row) in enumerate(body):
+        if any(row[width:]):
+            raise InputError(
+                f"{file}: row {index + 1} has more cells than the first. "
+                "If its commas are decimal marks, separate the cells with semicolons."
+            )
+        for axis, column in enumerate(axes):
+            if column >= 0:
+                cell = row[column] if column < len(row) else ""
+                if (number := parse_number(cell, decimal)) is None:
+                    raise InputError(
+                        f"{file}: cell {cell_name(index, column)} is {repr(cell[:40]) if cell else 'empty'}, "
+                        f"but {'xyz'[axis]} needs a number, with a decimal point."
+                    )
+                points[place, axis] = number
+    return points
+
+
+def _filled_down(labels: list[str]) -> list[str]:
+    filled: list[str] = []
+    for label in labels:
+        filled.append(label or (filled[-1] if filled else ""))
+    return filled
+
+
+def _true_breaks(points: Floats, breaks: np.ndarray) -> list[int]:
+    """Those of the empty rows, given by the point that follows each, that end a piece."""
+    blocks = np.split(points, breaks)
+    steps = [np.linalg.norm(np.diff(block, axis=0), axis=1) for block in blocks]
+    if any(not len(block) for block in steps) and sum(map(len, steps)) < len(blocks):
+        return []
+    longest = max(block.max(initial=0) for block in steps)
+    jumps = [np.linalg.norm(after[0] - before[-1]) for before, after in pairwise(blocks)]
+    # Pieces share their ends. A list that merely has an empty row in it goes on by one ordinary step.
+    ends = np.array([block[[0, -1]] for block in blocks if len(block) > 1]).reshape(-1, 3)
+    if len(ends) > 2:
+        from scipy.spatial import KDTree
+
+        shortest = np.median(np.concatenate(steps)) / 4
+        if (KDTree(ends).query(ends, k=2)[0][:, 1] < shortest).sum() >= len(ends) - 2:
+            return list(breaks)
+    sizes = [max(before.sum(), after.sum()) for before, after in pairwise(steps)]
+    lone = [not (len(before) and len(after)) for before, after in pairwise(steps)]
+    return [
+        int(place)
+        for place, jump, size, alone in zip(breaks, jumps, sizes, lone, strict=True)
+        if not alone and jump > min(2 * longest, size / 2)
+    ]
+
+
+def _jumps(points: Floats, row_numbers: np.ndarray) -> list[str]:
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    if len(steps) < 20 or steps.max() < max(_JUMP * np.percentile(steps, 90), 0.05 * steps.sum()):
+        return []
+    place = int(steps.argmax())
+    return [
+        f"The step from row {row_numbers[place]} to row {row_numbers[place + 1]} is far longer than the others, "
+        f"and makes {steps[place] / steps.sum():.0%} of the length. If another curve starts there, "
+        "put an empty row before it."
+    ]
