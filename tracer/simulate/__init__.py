@@ -2,7 +2,7 @@
 
 from tracer.simulate.flow import Flow, thread_flow
 from tracer.simulate.folder import simulate
-from tracer.simulate.paths import helix_path, straight_path
+from tracer.simulate.paths import helix_path, read_path, straight_path
 from tracer.simulate.pores import beaded_flow, invading_flow, lumpy_flow
 from tracer.simulate.scene import Disturbances, Dye, Scene, Shot, Timing, aimed_shots
 from tracer.simulate.variety import KINDS, random_scene
@@ -21,6 +21,7 @@ __all__ = [
     "invading_flow",
     "lumpy_flow",
     "random_scene",
+    "read_path",
     "simulate",
     "straight_path",
     "thread_flow",

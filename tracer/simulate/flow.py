@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from tracer.arrays import Floats
-from tracer.simulate.paths import STEP_MM, arc_mm, resampled
+from tracer.simulate.paths import STEP_MM, arc_mm, resampled, subdivided
 
 RADIUS, STRENGTH, ARRIVAL, RISE = 3, 4, 5, 6
 """The columns of `Flow.balls` after x, y and z."""
@@ -54,7 +54,7 @@ def thread_flow(path_mm: ArrayLike, radius_mm: float = 1.2, absorbance: float = 
         absorbance: The typical natural absorbance across the thread, in the colour that it absorbs most.
     """
     rng = np.random.default_rng(seed)
-    path = np.asarray(path_mm, float)
+    path = subdivided(np.asarray(path_mm, float))
     centres = resampled(path)
     count = len(centres)
     radius = radius_mm * np.exp(0.17 * ripple(rng, count, 5.0)) * np.linspace(0.85, 1.15, count)

@@ -11,6 +11,7 @@ from threading import Event
 import numpy as np
 import tomlkit
 
+from tracer.arrays import Floats
 from tracer.errors import Cancelled, InputError
 from tracer.optics import Camera, Cell
 from tracer.progress import Progress, silent
@@ -131,7 +132,7 @@ def _experiment(scene: Scene) -> str:
     return f"# {NOTICE}\n{tomlkit.dumps(settings)}"
 
 
-def _visible_corners(camera: Camera, cell: Cell) -> dict[str, np.ndarray]:
+def _visible_corners(camera: Camera, cell: Cell) -> dict[str, Floats]:
     faces = set(cell.faces_towards(camera.position_mm))
     pixels = {
         name: camera.project(point) for name, point in cell.corners_mm.items() if faces & set(name.split("_"))

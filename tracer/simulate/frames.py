@@ -55,7 +55,7 @@ class Film:
         self._scene, self._shot = scene, scene.shots[number]
         camera, haze = self._shot.camera, scene.disturbances.haze
         rng = np.random.default_rng([scene.seed, number])
-        self._scale = still.px_per_mm(camera)
+        self._scale = self._shot.px_per_mm
         outline = camera.project(list(scene.cell.corners_mm.values()))
         low = np.clip(outline.min(axis=0) - 3, 0, np.subtract(camera.image_px, 1)).astype(int)
         high = np.clip(outline.max(axis=0) + 4, low + 1, camera.image_px).astype(int)
@@ -87,12 +87,13 @@ class Film:
             _circle(picture, path[int(np.clip(height, 0, len(path) - 1))], 0.7 * self._scale, (120, 120, 120))
         if scene.disturbances.plumbing and min(progress, scene.flow.reach) >= 1:
             colour = _encoded(0.65 * self._passed[2 * _STEPS]).tolist()
-            cv2.line(picture, *self._outflow, colour, max(1, round(1.2 * self._scale)), cv2.LINE_AA)
+            hole, below = self._outflow
+            cv2.line(picture, hole, below, colour, max(1, round(1.2 * self._scale)), cv2.LINE_AA)
         if shot.hand_s is not None and abs(time_s - shot.hand_s) < _HAND_LASTS_S / 2:
             picture = _with_hand(picture, (time_s - shot.hand_s) / _HAND_LASTS_S + 0.5)
         if shot.bump_s is not None and time_s >= shot.bump_s:
-            picture = cv2.warpAffine(
-                picture, self._bump, shot.camera.image_px, borderMode=cv2.BORDER_REPLICATE
+            cv2.warpAffine(
+                picture.copy(), self._bump, shot.camera.image_px, picture, borderMode=cv2.BORDER_REPLICATE
             )
         if shot.drift:
             waves = np.sin(
@@ -100,7 +101,7 @@ class Film:
             )
             gains = 1 + shot.drift * (waves[0] + waves[1:] / 3)
             levels = np.interp(np.arange(256), _SRGB, _LIGHT)
-            picture = cv2.LUT(picture, _encoded(levels[:, None, None] * gains))
+            cv2.LUT(picture, _encoded(levels[:, None, None] * gains), dst=picture)
         size = max(shot.camera.image_px) / 1800
         place = (round(16 * size), picture.shape[0] - round(16 * size))
         cv2.putText(picture, "SIMULATED", place, cv2.FONT_HERSHEY_SIMPLEX, size, (70, 70, 70), 1, cv2.LINE_AA)
@@ -147,9 +148,7 @@ class Film:
         bubbles = shared.uniform(
             low + np.array([0, 0, 0.1 * high[2]]), 0.85 * high, (scene.disturbances.bubbles, 3)
         )
-        face = max(
-            ("left", "right", "front", "back"), key=lambda name: _OUTWARD[name] @ camera.position_mm[:2]
-        )
+        face = ("front", "right", "back", "left")[round(camera.azimuth_deg / 90) % 4]
         rising = round(_RISING_BUBBLES * len(bubbles) * scene.disturbances.haze)
         climb = np.outer(np.linspace(0, 0.14 * high[2], 200), [0, 0, 1])
         self._rising = [project_through(camera, cell, start + climb, face) for start in bubbles[:rising]]
@@ -167,7 +166,7 @@ class Film:
             still.draw(
                 self._light, camera.project([tip, far]), 0.65 * self._passed[3 * _STEPS], 2.2 * self._scale
             )
-        self._light = cv2.GaussianBlur(self._light, (0, 0), _LENS_BLUR_PX)
+        cv2.GaussianBlur(self._light, (0, 0), _LENS_BLUR_PX, dst=self._light)
 
     def _paint_dye(self, picture: Picture, progress: float) -> None:
         scene, haze = self._scene, self._scene.disturbances.haze
@@ -181,17 +180,9 @@ class Film:
         margin = round(5 * blur_px) + 2
         x, y, width, height = max(x - margin, 0), max(y - margin, 0), width + 2 * margin, height + 2 * margin
         part = np.s_[y : y + height, x : x + width]
-        moved = cv2.remap(absorbance, self._waver[part], None, cv2.INTER_LINEAR)  # type: ignore[call-overload]
-        blurred = cv2.GaussianBlur(moved, (0, 0), blur_px)
+        moved = cv2.remap(absorbance, self._waver[part], None, cv2.INTER_LINEAR)
+        blurred = np.asarray(cv2.GaussianBlur(moved, (0, 0), blur_px), np.float32)
         _tint(picture[self._window][part], self._light[self._window][part], blurred, self._passed, _SRGB)
-
-
-_OUTWARD = {
-    "left": np.array([-1, 0]),
-    "right": np.array([1, 0]),
-    "front": np.array([0, -1]),
-    "back": np.array([0, 1]),
-}
 
 
 def _batches(count: int) -> Iterator[slice]:
@@ -217,9 +208,8 @@ def _with_hand(picture: Picture, share: float) -> Picture:
     for finger in range(-2, 3):
         cv2.line(cover, palm, (palm[0] + 9 * finger - 5, 18 + 3 * finger**2), 255, 6)
     weight = cv2.resize(cv2.GaussianBlur(cover, (0, 0), 1.2), (width, height)).astype(np.float32) / 255
-    return cv2.blendLinear(
-        np.full_like(picture, (176, 128, 104)), cv2.convertScaleAbs(picture, alpha=0.97), weight, 1 - weight
-    )
+    skin, shaded = np.full_like(picture, (176, 128, 104)), cv2.convertScaleAbs(picture, alpha=0.97)
+    return np.asarray(cv2.blendLinear(skin, shaded, weight, 1 - weight))
 
 
 @compiled

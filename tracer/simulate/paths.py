@@ -1,12 +1,17 @@
 """Known paths, as (N, 3) points in millimetres from the top of the soil to the floor."""
 
+from os import PathLike
+from pathlib import Path
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import brentq
 
 from tracer.arrays import Floats
+from tracer.errors import InputError
 from tracer.optics import Cell
+from tracer.tables import read_columns
 
 # Fine enough that the polyline of a 2 mm bend is within 0.1% of its arc.
 STEP_MM = 0.25
@@ -14,6 +19,9 @@ STEP_MM = 0.25
 # under a sixth of their spacing is drawn again.
 _TIGHTEST_BEND = 6.0
 _MOST_DRAWS = 30
+# A user's path may end this near the top of the soil and the floor, as a share of the soil's height.
+_END_TOLERANCE = 0.02
+MOST_POINTS, MOST_TORTUOSITY = 100_000, 20
 
 
 def straight_path(height_mm: float = 100.0, offset_mm: tuple[float, float] = (0.0, 0.0)) -> Floats:
@@ -30,6 +38,39 @@ def helix_path(height_mm: float = 100.0, radius_mm: float = 10.0, turns: float =
     share = np.linspace(0, 1, int(np.ceil(length_mm / STEP_MM)) + 1)
     angle = 2 * np.pi * turns * share
     return np.column_stack([radius_mm * np.cos(angle), radius_mm * np.sin(angle), height_mm * (1 - share)])
+
+
+def read_path(file: str | PathLike[str], cell: Cell) -> Floats:
+    """A path from a table of `x_mm`, `y_mm` and `z_mm`, listed from either end.
+
+    Raises:
+        InputError: If it does not run through the cell from the top of the soil to the floor.
+    """
+    points, height = read_columns(Path(file), ("x_mm", "y_mm", "z_mm")), cell.height_mm
+    if len(points) > MOST_POINTS:
+        raise InputError(
+            f"{file} has {len(points):,} points, but a path may have {MOST_POINTS:,}. Thin it out."
+        )
+    points = points[::-1].copy() if points[0, 2] < points[-1, 2] else points
+    if np.abs(points[[0, -1], 2] - (height, 0)).max() > _END_TOLERANCE * height:
+        raise InputError(
+            f"{file}: the path runs from z = {points[0, 2]:g} to {points[-1, 2]:g} mm, but it must run "
+            f"from the top of the soil, z = {height:g}, to the floor, z = 0. Check its units."
+        )
+    points[[0, -1], 2] = height, 0
+    astray = ~cell.contains(points) | (points[:, 2] > height)
+    if astray.any():
+        x, y, z = points[astray][0]
+        raise InputError(
+            f"{file}: the point ({x:g}, {y:g}, {z:g}) lies outside the soil. Measure from the middle of the "
+            "inner floor, with z up."
+        )
+    if (tortuosity := arc_mm(points)[-1] / height) > MOST_TORTUOSITY:
+        raise InputError(
+            f"{file}: the path has τ = {tortuosity:.0f}, but at most {MOST_TORTUOSITY} can be simulated. "
+            "Are its points in order?"
+        )
+    return points
 
 
 def wandering_path(
@@ -136,6 +177,13 @@ def resampled(points_mm: Floats) -> Floats:
     """A polyline as evenly spaced points, at most `STEP_MM` apart."""
     length = arc_mm(points_mm)[-1]
     return points_at(points_mm, np.linspace(0, length, int(np.ceil(length / STEP_MM)) + 1))
+
+
+def subdivided(points_mm: Floats) -> Floats:
+    """The same polyline, corners and all, with points at most `STEP_MM` apart."""
+    arc = arc_mm(points_mm)
+    counts = np.append(0, np.cumsum(np.ceil(np.diff(arc) / STEP_MM - 1e-6)))
+    return points_at(points_mm, np.interp(np.arange(counts[-1] + 1), counts, arc))
 
 
 def _with_hairpin(knots: Floats, at: int, heading: float, climb: float, gap_mm: float) -> Floats:

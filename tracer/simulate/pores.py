@@ -161,13 +161,13 @@ def _invade(
     gravity: float,
     rng: np.random.Generator,
 ) -> dict[int, int]:
-    """The pores in the order in which dye enters them until it meets the floor, each with its source or -1."""
+    """The pores in the order that dye enters them until it meets the floor, each with its source or -1."""
     height = limit_mm[2]
     # The drain draws the dye towards the axis, the more so the lower it is.
     head = centres[:, 2] + np.hypot(*centres[:, :2].T) * np.interp(
         centres[:, 2], [0, 0.3 * height], [0.8, 0.15]
     )
-    allowed = (np.abs(centres) < limit_mm).all(axis=1)
+    allowed = (np.abs(centres) / limit_mm).max(axis=1) < 1
     inlet = np.append(rng.uniform(-0.1, 0.1, 2), 1) * limit_mm
     frontier = [(0.0, int(np.where(allowed, np.linalg.norm(centres - inlet, axis=1), np.inf).argmin()), -1)]
     parents: dict[int, int] = {}

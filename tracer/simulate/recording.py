@@ -20,8 +20,16 @@ NOTICE = "Simulated by tracer. This is not footage of a real test."
 PHONE_BITS_PER_PIXEL = 0.24
 # In a long clip the picture is redrawn only this often in a transit; the front moves 0.3 mm meanwhile.
 _DRAWINGS = 500
+_NOISE_PLACES = 2**20
+# FFmpeg's numbers for how colours are stored.
+_BT709, _LIMITED_RANGE, _SRGB_CURVE = 1, 1, 13
 # The fastest preset, with the entropy coder and deblocking that make a phone's video slow to decode.
-_X264 = {"preset": "ultrafast", "x264-params": "cabac=1:deblock=0,0:scenecut=0:subme=1:aq-mode=0"}
+# Without latency, each frame comes straight back as one packet.
+_X264 = {
+    "preset": "ultrafast",
+    "tune": "zerolatency",
+    "x264-params": "cabac=1:deblock=0,0:scenecut=0:subme=1:aq-mode=0",
+}
 
 
 def write_video(
@@ -35,42 +43,57 @@ def write_video(
 ) -> None:
     """Stream an H.264 video with a key frame every second."""
     width, height = shot.camera.image_px[:: -1 if shot.sideways else 1]
-    count = round((timing.duration_s - shot.start_s) * shot.fps)
-    # Each frame's noise is a window, at a random place, into one long strip.
-    size = width * height * 3 // 2
-    noise = (
-        np.round(rng.standard_normal(size + 2**20, np.float32) * shot.noise).clip(-127, 127).astype(np.int8)
-    )
-    converter = VideoReformatter()
-    hold_s = 0 if shot.hand_s is not None else timing.transit_s / _DRAWINGS
+    count, second = round((timing.duration_s - shot.start_s) * shot.fps), max(1, round(shot.fps))
+    rate, step = Fraction(shot.fps).limit_denominator(1001), second * max(1, timing.step_s)
+    sensor = _Sensor(film, shot, 0 if shot.hand_s is not None else timing.transit_s / _DRAWINGS, rng)
     with av.open(str(file), "w") as container:
         container.metadata["comment"] = NOTICE
-        stream = container.add_stream("libx264", Fraction(shot.fps).limit_denominator(1001), _X264)
+        stream = container.add_stream("libx264", rate, _X264)
         codec = stream.codec_context
         codec.width, codec.height, codec.pix_fmt = width, height, "yuv420p"
         codec.bit_rate = round(bits_per_pixel * width * height * shot.fps)
         # One thread gives the same file on every machine; the cameras run side by side instead.
-        codec.gop_size, codec.thread_count = max(1, round(shot.fps)), 1
-        codec.colorspace = codec.color_primaries = codec.color_range = 1  # BT.709, limited range.
-        codec.color_trc = 13  # sRGB.
-        drawn_s = -np.inf
+        codec.gop_size, codec.thread_count = second, 1
+        codec.colorspace = codec.color_primaries = _BT709
+        codec.color_range, codec.color_trc = _LIMITED_RANGE, _SRGB_CURVE
+        encoded: list[bytes] = []
         for number in range(count):
-            time_s = shot.start_s + number / shot.fps
-            if time_s - drawn_s >= hold_s:
-                picture, drawn_s = film.picture(time_s), time_s
-                if shot.sideways:
-                    picture = cv2.rotate(picture, cv2.ROTATE_90_COUNTERCLOCKWISE)
-                rgb = av.VideoFrame.from_numpy_buffer(picture, "rgb24")
-                planes = converter.reformat(rgb, format="yuv420p", dst_colorspace="ITU709").to_ndarray()
-            start = rng.integers(len(noise) - size)
-            noisy = cv2.add(planes, noise[start : start + size].reshape(planes.shape), dtype=cv2.CV_8U)
-            frame = av.VideoFrame.from_numpy_buffer(noisy, "yuv420p")
-            frame.pts = number
-            container.mux(stream.encode(frame))
+            steps, within = divmod(number, step)
+            if within < second:
+                frame = sensor.frame(
+                    shot.start_s + ((steps + 0.5) * step if timing.step_s else number) / shot.fps
+                )
+                frame.pts = steps * second + within
+                encoded[within:] = map(bytes, stream.encode(frame))
+            packet = av.Packet(encoded[within % second])
+            packet.stream, packet.time_base, packet.is_keyframe = stream, 1 / rate, within % second == 0
+            packet.pts, packet.dts, packet.duration = number, number, 1
+            container.mux(packet)
             report((number + 1) / count)
-        container.mux(stream.encode())
     if shot.sideways:
         _tag_quarter_turn(file)
+
+
+class _Sensor:
+    """Gives noisy frames, and draws the picture afresh only when it is `hold_s` old."""
+
+    def __init__(self, film: Film, shot: Shot, hold_s: float, rng: np.random.Generator) -> None:
+        self._film, self._sideways, self._hold_s, self._rng = film, shot.sideways, hold_s, rng
+        # Each frame's noise is a window, at a random place, into one long strip.
+        strip = rng.standard_normal(np.prod(shot.camera.image_px) * 3 // 2 + _NOISE_PLACES, np.float32)
+        self._noise = np.round(strip * shot.noise).clip(-127, 127).astype(np.int8)
+        self._converter, self._drawn_s = VideoReformatter(), -np.inf
+
+    def frame(self, time_s: float) -> av.VideoFrame:
+        if time_s - self._drawn_s >= self._hold_s:
+            picture, self._drawn_s = self._film.picture(time_s), time_s
+            if self._sideways:
+                picture = np.asarray(cv2.rotate(picture, cv2.ROTATE_90_COUNTERCLOCKWISE))
+            rgb = av.VideoFrame.from_numpy_buffer(picture, "rgb24")
+            self._planes = self._converter.reformat(rgb, format="yuv420p", dst_colorspace=_BT709).to_ndarray()
+        noise = self._noise[self._rng.integers(_NOISE_PLACES) :][: self._planes.size]
+        noisy = cv2.add(self._planes, noise.reshape(self._planes.shape), dtype=cv2.CV_8U)
+        return av.VideoFrame.from_numpy_buffer(np.asarray(noisy, np.uint8), "yuv420p")
 
 
 def write_photo(file: Path, film: Film, shot: Shot, time_s: float, rng: np.random.Generator) -> None:

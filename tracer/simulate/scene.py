@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from tracer.arrays import Mask
 from tracer.errors import InputError
-from tracer.optics import Camera, Cell
+from tracer.optics import Camera, Cell, project
 from tracer.simulate.flow import Flow
 
 LEAST_SIDE_PX, MOST_SIDE_PX = 120, 4096
@@ -35,6 +36,11 @@ class Shot:
     drift: float = 0.0
     hand_s: float | None = None
     bump_s: float | None = None
+
+    @property
+    def px_per_mm(self) -> float:
+        """The picture's scale at the cell's axis."""
+        return self.camera.focal_px / self.camera.distance_mm
 
 
 @dataclass(frozen=True)
@@ -72,13 +78,17 @@ class Disturbances:
 class Timing:
     """The wait before the dye enters, its time in the soil, and the wait after it comes out.
 
-    With `photos`, each camera takes one photo before and one after, and no video.
+    Attributes:
+        photos: Each camera takes one photo before and one after, and no video.
+        step_s: Move the dye only this often, and repeat one second of video in between. Long videos for
+            benchmarks are then written this many times sooner, and are as slow to decode as ever.
     """
 
     before_s: float = 1.6
     transit_s: float = 5.2
     after_s: float = 1.2
     photos: bool = False
+    step_s: int = 0
 
     @property
     def duration_s(self) -> float:
@@ -113,12 +123,22 @@ class Scene:
                 "the inner floor, and z is up. Move the path or enlarge the cell."
             )
         for number, shot in enumerate(self.shots, 1):
-            _check_shot(f"Camera {number}", shot, self.cell, self.timing)
+            _check_camera(f"Camera {number}", shot.camera, self.cell)
+            _check_timing(f"Camera {number}", shot, self.timing)
 
     @property
     def tortuosity(self) -> float | None:
         """The true τ, or None when the dye never reaches the outlet."""
         return self.flow.length_mm / self.cell.height_mm if self.flow.reach >= 1 else None
+
+    @property
+    def in_view(self) -> Mask:
+        """(cameras, N) whether each camera sees each point of the path, directly or in a mirror image."""
+        seen = np.zeros((len(self.shots), len(self.flow.path_mm)), bool)
+        for row, shot in zip(seen, self.shots, strict=True):
+            for image in project(shot.camera, self.cell, self.flow.path_mm):
+                row |= np.isfinite(image.pixels[:, 0])
+        return seen
 
 
 def aimed_shots(
@@ -135,9 +155,10 @@ def aimed_shots(
     """
     distances = [4.5 * max(cell.inner_mm)] * len(azimuths_deg) if distances_mm is None else distances_mm
     middle = cell.outer_box_mm.mean(axis=0)
-    shots = []
+    shots: list[Shot] = []
     for azimuth, distance in zip(azimuths_deg, distances, strict=True):
         camera = Camera.looking_at(middle, azimuth, distance, 1.0, image_px, elevation_deg)
+        _check_camera(f"Camera {len(shots) + 1}", camera, cell)
         spread = np.abs(camera.project(list(cell.corners_mm.values())) - camera.principal_point_px).max(
             axis=0
         )
@@ -146,19 +167,22 @@ def aimed_shots(
     return tuple(shots)
 
 
-def _check_shot(name: str, shot: Shot, cell: Cell, timing: Timing) -> None:
-    width, height = shot.camera.image_px
+def _check_camera(name: str, camera: Camera, cell: Cell) -> None:
+    width, height = camera.image_px
     if not all(LEAST_SIDE_PX <= side <= MOST_SIDE_PX and side % 2 == 0 for side in (width, height)):
         raise InputError(
             f"{name} takes {width} × {height} pixels, but each side must be an even number from "
             f"{LEAST_SIDE_PX} to {MOST_SIDE_PX}."
         )
     least_mm = float(np.linalg.norm(np.ptp(cell.outer_box_mm, axis=0)))
-    if not np.linalg.norm(shot.camera.position_mm - cell.outer_box_mm.mean(axis=0)) >= least_mm:
+    if not np.linalg.norm(camera.position_mm - cell.outer_box_mm.mean(axis=0)) >= least_mm:
         raise InputError(
-            f"{name} is {shot.camera.distance_mm:g} mm from the cell's axis, but it must be at least "
+            f"{name} is {camera.distance_mm:g} mm from the cell's axis, but it must be at least "
             f"{least_mm:.0f} mm away. Is the distance in millimetres?"
         )
+
+
+def _check_timing(name: str, shot: Shot, timing: Timing) -> None:
     frames = (timing.duration_s - shot.start_s) * shot.fps
     if not timing.photos and not 2 <= frames <= MOST_FRAMES:
         raise InputError(

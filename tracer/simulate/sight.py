@@ -52,12 +52,11 @@ def binned(balls: Floats, softness: float) -> BinnedBalls:
 def dye_on_rays(rays: Rays, dye: BinnedBalls) -> Floats:
     """(K, 4) stretches of dye that fill together: the ray's number, absorbance, arrival and filling time."""
     step_mm = float(np.percentile(dye.balls[:, RADIUS], 5)) / _SAMPLES_PER_RADIUS
-    legs = rays.start_mm, rays.direction, rays.length_mm
-    bins = dye.low_mm, dye.bin_mm, dye.starts, dye.members
+    bins = dye.balls, dye.softness, dye.low_mm, dye.bin_mm, dye.starts, dye.members
     room = 4 * len(rays.length_mm)
     while True:
         found = np.empty((room, 4))
-        count = _march(*legs, dye.balls, dye.softness, *bins, step_mm, found)
+        count = _march(rays.start_mm, rays.direction, rays.length_mm, *bins, step_mm, found)
         if count <= room:
             return found[:count].copy()
         room = count

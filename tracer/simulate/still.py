@@ -19,12 +19,8 @@ _CLARITY = 0.3
 def smooth_noise(rng: np.random.Generator, shape: tuple[int, ...], over_px: float) -> Floats:
     """A picture of noise with about unit spread, whose blobs are about `over_px` across."""
     coarse = (int(shape[0] / over_px) + 2, int(shape[1] / over_px) + 2, *shape[2:])
-    return cv2.resize(rng.standard_normal(coarse, np.float32), shape[1::-1], interpolation=cv2.INTER_CUBIC)
-
-
-def px_per_mm(camera: Camera) -> float:
-    """The picture's scale at the cell's axis."""
-    return camera.focal_px / float(np.linalg.norm(camera.position_mm))
+    noise = rng.standard_normal(coarse, np.float32)
+    return np.asarray(cv2.resize(noise, shape[1::-1], interpolation=cv2.INTER_CUBIC))
 
 
 def room(camera: Camera, cell: Cell, setting: Disturbances, rng: np.random.Generator) -> Floats:
@@ -103,13 +99,19 @@ def draw_edges(picture: Floats, camera: Camera, cell: Cell, darkness: float) -> 
     for one, other in EDGES:
         if faces & set(one.split("_")) & set(other.split("_")):
             pixels = camera.project(np.linspace(cell.corners_mm[one], cell.corners_mm[other], 9))
-            draw(picture, pixels, (0.03, 0.03, 0.03), max(1.0, 0.4 * px_per_mm(camera)), darkness)
+            draw(
+                picture,
+                pixels,
+                (0.03, 0.03, 0.03),
+                max(1.0, 0.4 * camera.focal_px / camera.distance_mm),
+                darkness,
+            )
 
 
 def _draw_stand(picture: Floats, camera: Camera, cell: Cell, rng: np.random.Generator) -> None:
     """A rod behind the cell, and a plate on four legs beneath it, whose edges run beside the cell's."""
     low, high = cell.outer_box_mm
-    scale, size = px_per_mm(camera), high[0] - low[0]
+    scale, size = camera.focal_px / camera.distance_mm, high[0] - low[0]
     foot = size * (rng.choice([-1, 1]) * rng.uniform(0.3, 0.9) * camera.rotation[0] + camera.rotation[2])
     ends = camera.project(foot + np.outer([-3, 3], [0, 0, high[2]]))
     draw(picture, ends, np.full(3, rng.uniform(0.05, 0.3)), 0.06 * size * scale)
@@ -124,9 +126,10 @@ def _draw_stand(picture: Floats, camera: Camera, cell: Cell, rng: np.random.Gene
 
 
 def draw(
-    picture: Floats, pixels: Floats, colour: ArrayLike, width_px: float | None, opacity: float = 1.0
+    picture: Floats, outline: ArrayLike, colour: ArrayLike, width_px: float | None, opacity: float = 1.0
 ) -> None:
     """Paint a line, or fill a polygon where there is no width. OpenCV smooths edges only in 8 bits."""
+    pixels = np.asarray(outline)
     if not np.isfinite(pixels).all():
         return
     margin, size = (width_px or 0) + 3, picture.shape[1::-1]

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from tracer.arrays import Floats
 from tracer.errors import InputError
 from tracer.optics import Cell
 from tracer.simulate.flow import Flow, thread_flow, with_branch
@@ -34,6 +35,10 @@ KINDS = {
 }
 """The kinds of scene that `random_scene` makes."""
 
+_OWN_PATH = ("hairpin", "straight", "slanted", "helix")
+# Eighty frames at the default rate: enough to time the front, and quick to render.
+_DURATION_S = 8.0
+
 
 def random_scene(
     seed: int,
@@ -41,22 +46,28 @@ def random_scene(
     *,
     cell: Cell | None = None,
     shots: tuple[Shot, ...] | None = None,
+    path_mm: Floats | None = None,
+    duration_s: float = _DURATION_S,
     image_px: tuple[int, int] = (640, 480),
 ) -> Scene:
-    """A scene of one of `KINDS`. The cell and the cameras are random too, unless they are given.
+    """A scene of one of `KINDS`. The cell, the cameras and the path are random too, unless they are given.
 
     Args:
         image_px: The size of the random cameras' pictures.
     """
     if kind not in KINDS:
         raise InputError(f"{kind} is no kind of scene. The choices are {', '.join(KINDS)}.")
+    if path_mm is not None and kind in _OWN_PATH:
+        raise InputError(f"The kind {kind} has a path of its own. Choose another kind, or give no path.")
     # Separate streams, so that one path can be filmed by different rigs.
     cell_rng, rig_rng, flow_rng, rng = np.random.default_rng(seed).spawn(4)
     cell = cell or _random_cell(cell_rng)
     shots = shots or _random_shots(cell, kind, image_px, rig_rng)
-    timing = Timing(rng.uniform(1.3, 1.9), rng.uniform(4.6, 5.8), 1.2, photos=kind == "photos")
+    spans = np.array([rng.uniform(1.3, 1.9), rng.uniform(4.6, 5.8), 1.2])
+    before_s, transit_s, after_s = (spans * duration_s / spans.sum()).tolist()
+    timing = Timing(before_s, transit_s, after_s, photos=kind == "photos")
     colour: Literal["purple", "brown"] = "purple" if rng.random() < 0.5 else "brown"
-    dye = Dye(colour, rng.uniform(0.9, 2.2) if kind == "drops" else None)
+    dye = Dye(colour, transit_s * rng.uniform(0.17, 0.42) if kind == "drops" else None)
     disturbances = Disturbances(rng.uniform(0, 0.25), int(rng.integers(25)), edges=rng.uniform(0.3, 0.6))
     if kind == "murky":
         disturbances = replace(disturbances, haze=rng.uniform(0.6, 1), bubbles=int(rng.integers(60, 160)))
@@ -64,7 +75,7 @@ def random_scene(
         disturbances = replace(
             disturbances, clutter=rng.uniform(0.5, 1), stand=True, edges=rng.uniform(0.08, 0.3)
         )
-    flow = _random_flow(cell, kind, seed, flow_rng)
+    flow = _random_flow(cell, kind, seed, path_mm, flow_rng)
     return Scene(cell, _disturbed(shots, kind, timing, rng), flow, dye, disturbances, timing, kind, seed)
 
 
@@ -108,7 +119,7 @@ def _disturbed(
             replace(
                 shot,
                 fps=shot.fps * rng.choice([0.8, 1.0, 1.25, 1.5]),
-                start_s=rng.uniform(-1.5, 0.6),
+                start_s=timing.before_s * rng.uniform(-0.9, 0.4),
                 drift=rng.uniform(0.05, 0.2),
             )
             for shot in shots
@@ -123,19 +134,20 @@ def _disturbed(
     return tuple(changed)
 
 
-def _random_flow(cell: Cell, kind: str, variant: int, rng: np.random.Generator) -> Flow:
+def _random_flow(cell: Cell, kind: str, variant: int, path: Floats | None, rng: np.random.Generator) -> Flow:
     seed = int(rng.integers(2**31))
     height, width = cell.height_mm, min(cell.inner_mm[:2])
     # Pores and bends grow with a cell far larger than the paper's, or nothing would show in its pictures.
     scale = max(1.0, max(cell.inner_mm) / 150)
     if kind == "beads":
         pore_mm, absorbance = scale * rng.triangular(2.2, 4, 5), rng.uniform(0.8, 1.8)
-        if variant % 3 == 1:
+        if path is None and variant % 3 == 1:
             return beaded_flow(cell, scale * rng.uniform(1.8, 3.2), rng.uniform(0.4, 0.9), absorbance, seed)
-        if variant % 3 == 2:
+        if path is None and variant % 3 == 2:
             return invading_flow(cell, pore_mm, rng.uniform(0.45, 1.3), absorbance, seed)
-        course = wandering_path(cell, rng.uniform(1.15, 1.7), rng, scale * rng.uniform(5, 9))
-        return lumpy_flow(course, pore_mm, rng.uniform(0.25, 0.65), rng.uniform(0.15, 0.55), absorbance, seed)
+        if path is None:
+            path = wandering_path(cell, rng.uniform(1.15, 1.7), rng, scale * rng.uniform(5, 9))
+        return lumpy_flow(path, pore_mm, rng.uniform(0.25, 0.65), rng.uniform(0.15, 0.55), absorbance, seed)
 
     radius_mm, absorbance = scale * rng.uniform(0.7, 1.7), rng.uniform(0.6, 1.8)
     if kind in ("straight", "slanted"):
@@ -148,10 +160,12 @@ def _random_flow(cell: Cell, kind: str, variant: int, rng: np.random.Generator) 
         )
     elif kind == "wide":
         radius_mm, absorbance = scale * rng.uniform(2.2, 3.2), rng.uniform(1.8, 3.2)
-        path = wandering_path(cell, rng.uniform(1.15, 1.6), rng, scale * rng.uniform(5.5, 9))
-    else:
+        if path is None:
+            path = wandering_path(cell, rng.uniform(1.15, 1.6), rng, scale * rng.uniform(5.5, 9))
+    elif path is None:
         path = wandering_path(cell, 1.1 + 1.2 * rng.beta(1.5, 2), rng, scale * rng.uniform(4, 8.5))
     flow = thread_flow(path, radius_mm, absorbance, seed)
+    path = flow.path_mm
 
     if kind in ("branching", "forked"):
         side = side_path(path, int(len(path) * rng.uniform(0.25, 0.6)), cell, rng, to_floor=kind == "forked")
