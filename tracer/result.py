@@ -1,6 +1,6 @@
 """What a run hands on: first what the cameras saw, then all that follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tracer.calibration import Rig
@@ -21,6 +21,7 @@ class Observation:
     rig: Rig | None
     views: tuple[DyeView, ...]
     refusal: str | None = None
+    checksums: dict[Path, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,11 @@ import numpy as np
 
 from tracer.arrays import Floats, Mask
 from tracer.optics import Camera
+from tracer.path.curves import distance_along
 
 Point = tuple[float, float, float]
+
+POINT_SPACING_MM = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,12 @@ class Guides:
 
     def __bool__(self) -> bool:
         return bool(self.inlet_mm or self.outlet_mm or self.waypoints_mm or self.by_hand)
+
+    @property
+    def points_mm(self) -> Floats:
+        """(N, 3) the inlet, the waypoints and the outlet, as far as they are given."""
+        points = [self.inlet_mm, *self.waypoints_mm, self.outlet_mm]
+        return np.array([point for point in points if point is not None], float).reshape(-1, 3)
 
 
 @dataclass(frozen=True)
@@ -57,7 +66,7 @@ class Centreline:
     @property
     def along_mm(self) -> Floats:
         """(N,) distance along the curve."""
-        return np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(self.points_mm, axis=0), axis=1))])
+        return distance_along(self.points_mm)
 
     @property
     def length_mm(self) -> float:
