@@ -16,7 +16,7 @@ _CENTRE_SIGMA = 0.01
 # Phones straighten their own pictures, and webcams reach -0.3.
 _K1_SIGMA = 0.1
 # From a phone's main lens to its telephoto, as multiples of the picture's length.
-_USUAL_FOCAL, _LOG_FOCAL_SIGMA = 1.4, 0.8
+USUAL_FOCAL, _LOG_FOCAL_SIGMA = 1.4, 0.8
 # A ruler held beside the cell is good to 2 cm in 50 at worst.
 _DISTANCE_SIGMA = 0.025
 # Focusing on the cell, rather than on the board, changes the focal length by about this share.
@@ -40,6 +40,10 @@ class Hints:
     lens: Lens | None = None
     distance_sigma: float = _DISTANCE_SIGMA
 
+    def distance_doubt(self, camera: Camera) -> float:
+        """How far a camera is from the stated distance, in standard errors."""
+        return float(abs(self.doubts(camera)[-1]))
+
     def doubts(self, camera: Camera) -> Floats:
         """How far a camera strays from the hints, in standard errors."""
         length = max(self.image_px)
@@ -47,7 +51,7 @@ class Hints:
             expected = [np.log(lens.focal_px), lens.distortion[0], *lens.principal_point_px]
             sigmas = np.hypot(lens.sigmas, [_REFOCUS_SIGMA, 0.002, 0.5, 0.5])
         else:
-            expected = [np.log(_USUAL_FOCAL * length), 0.0, *(np.subtract(self.image_px, 1) / 2)]
+            expected = [np.log(USUAL_FOCAL * length), 0.0, *(np.subtract(self.image_px, 1) / 2)]
             sigmas = np.array([_LOG_FOCAL_SIGMA, _K1_SIGMA, _CENTRE_SIGMA * length, _CENTRE_SIGMA * length])
         found = np.array([np.log(camera.focal_px), camera.distortion[0], *camera.principal_point_px])
         distance = np.log(camera.distance_mm / self.distance_mm) if self.distance_mm else 0.0
@@ -107,13 +111,9 @@ def _normal_equations(camera: Camera, misfit: Misfit, hints: Hints, robust: bool
 
 
 def _stepped(camera: Camera, step: Floats) -> Camera:
-    """A step whose retreat compounds as the zoom does, since the two trade against each other."""
-    step = step / max(1.0, abs(step[6]) / 0.5)
-    reach = np.linalg.norm(camera.position_mm)
-    away = camera.position_mm / reach
-    retreat = float(np.clip(step[3:6] @ away / reach, -1, 1))
-    step[3:6] += away * reach * (np.expm1(retreat) - retreat)
-    return camera.adjusted(step)
+    """A step in which the focal length changes linearly, as the distance does that it trades against."""
+    step = step / max(1.0, 2 * abs(step[6]))
+    return replace(camera.adjusted(step), focal_px=float(camera.focal_px * (1 + step[6])))
 
 
 def aligned(camera: Camera, seen: Floats, wanted: Floats, hints: Hints) -> tuple[Camera, float]:

@@ -1,5 +1,6 @@
 """Calibrated cameras round a cell."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -28,6 +29,7 @@ class CameraFit:
         corners_px: The cell's corners as they were given or found.
         rms_px: The distance in the picture between what was measured and the fitted camera's view of it.
         rms_mm: The same, at the middle of the cell.
+        placed: False while it is not known which of the cell's like sides the camera faces.
     """
 
     name: str
@@ -37,6 +39,7 @@ class CameraFit:
     corners_px: Corners = field(default_factory=dict)
     rms_px: float = 0.0
     rms_mm: float = 0.0
+    placed: bool = True
     warnings: tuple[str, ...] = ()
 
 
@@ -54,6 +57,12 @@ class Rig:
         return tuple(fit.camera for fit in self.fits)
 
 
+def assemble(cell: Cell, fits: Iterable[CameraFit]) -> Rig:
+    """A rig, with its cameras' warnings and those about their arrangement."""
+    fits = tuple(fits)
+    return Rig(cell, fits, (*(warning for fit in fits for warning in fit.warnings), *_weaknesses(cell, fits)))
+
+
 def mm_per_px(camera: Camera, cell: Cell) -> float:
     """The width of a pixel at the middle of the cell, in air."""
     return float(np.linalg.norm(camera.position_mm - cell.inner_box_mm.mean(axis=0)) / camera.focal_px)
@@ -64,13 +73,13 @@ def turn_deg(from_deg: float, to_deg: float) -> float:
     return (to_deg - from_deg + 180) % 360 - 180
 
 
-def weaknesses(cell: Cell, fits: tuple[CameraFit, ...]) -> tuple[str, ...]:
+def _weaknesses(cell: Cell, fits: tuple[CameraFit, ...]) -> tuple[str, ...]:
     """What in the cameras' arrangement limits the accuracy of a path."""
     found = []
     sights = [fit.camera.position_mm - cell.inner_box_mm.mean(axis=0) for fit in fits]
     sights = [sight / np.linalg.norm(sight) for sight in sights]
     widest_deg = max(np.degrees(np.arccos(min(abs(a @ b), 1))) for a, b in combinations(sights, 2))
-    if widest_deg < _LEAST_CROSSING_DEG:
+    if widest_deg < _LEAST_CROSSING_DEG and all(fit.placed for fit in fits):
         found.append(
             f"The cameras' lines of sight cross at no more than {widest_deg:.0f}°, so depth is poorly "
             "measured. Move one camera a quarter of the way round the cell."

@@ -1,0 +1,169 @@
+"""Refine a camera on the cell's edges, which a picture fixes far better than a click does."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tracer.arrays import Floats, Ints, Mask, Picture
+from tracer.calibration.adjustment import Hints, Misfit, Solution, adjust, rms
+from tracer.calibration.corners import size_px, visible_corners
+from tracer.optics import Camera, Cell
+from tracer.optics.cell import EDGES
+
+# Widths below are in pixels of a picture in which the cell is at most this large; a larger one is averaged.
+_WORKING_SIZE_PX = 700
+# An edge is measured in this many stretches, each the mean of so many profiles across it.
+_STRETCHES, _PROFILES = 10, 16
+_STEP_PX, _HALF_WINDOW_PX = 0.25, 5.0
+_BLURS_PX = (0.7, 1.0, 1.4, 2.0)
+# A shifted step looks like a step with a faint line on it, so a line has to earn its place.
+_LINE_PENALTY = 0.03
+# The response to a step of about two grey levels.
+_FAINTEST = 0.002
+# The share of a profile's slopes that an edge must explain, or it is only texture.
+_LEAST_LIKENESS = 0.7
+# A stretch agrees with the fit within this distance.
+_AGREES_PX = 1.0
+# The least error of a stretch, and of a whole edge, whose look depends on how it is cut and lit.
+_STRETCH_SIGMA_PX, _EDGE_SIGMA_PX = 0.12, 0.3
+# Edges shorter than this share of the cell's size are crowded by their neighbours.
+_SHORTEST = 0.12
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeFit:
+    """A camera fitted to edges.
+
+    Attributes:
+        support: The share of the edges' length that the picture shows where the camera expects it.
+    """
+
+    solution: Solution
+    rms_px: float
+    support: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Marks:
+    """Where N stretches of edge were seen: each at `pixels`, known only along `across`."""
+
+    edge: Ints
+    points_mm: Floats
+    pixels: Floats
+    across: Floats
+    length_px: Floats
+    clear: Mask
+
+    def misses_px(self, camera: Camera) -> Floats:
+        return ((camera.project(self.points_mm) - self.pixels) * self.across).sum(axis=1)
+
+
+def shades(picture: Picture) -> Floats:
+    """The logarithm of brightness, in which a line darkens a bright and a dim background alike."""
+    # The offset keeps the noise of black pixels down.
+    return np.log(picture.astype(np.float32).mean(axis=2) + 20)
+
+
+def visible_edges(cell: Cell, position_mm: Floats) -> Floats:
+    """(N, 2, 3) ends of the outer edges of the faces that are turned to a position."""
+    faces, corners = set(cell.faces_towards(position_mm)), cell.corners_mm
+    seen = [(a, b) for a, b in EDGES if faces & set(a.split("_")) & set(b.split("_"))]
+    return np.array([[corners[a], corners[b]] for a, b in seen]).reshape(-1, 2, 3)
+
+
+def fit_edges(
+    cell: Cell, image: Floats, camera: Camera, hints: Hints, reach_px: float, clicks: Misfit | None = None
+) -> EdgeFit | None:
+    """Move a camera on to the edges within reach of where it expects them; None if there are too few.
+
+    Args:
+        image: The picture's `shades`.
+        clicks: Clicked corners, which hold the camera where edges are missing.
+    """
+    scale = max(1.0, size_px(visible_corners(cell, camera)) / _WORKING_SIZE_PX)
+
+    def with_clicks(errors: Floats, camera: Camera) -> Floats:
+        return np.append(errors, clicks(camera) if clicks else [])[:, None]
+
+    for reach in (max(reach_px / scale, 1.5), 1.5):
+        marks = _mark(cell, image, camera, reach, scale)
+        if marks.clear.sum() < 2 * _STRETCHES:
+            return None
+        weights = marks.clear / (reach * scale / 4)
+        camera = adjust(
+            camera, lambda c, m=marks, w=weights: with_clicks(w * m.misses_px(c), c), hints, robust=True
+        ).camera
+
+    misses = marks.misses_px(camera)
+    agrees = marks.clear & (np.abs(misses) < _AGREES_PX * scale)
+    if agrees.sum() < 2 * _STRETCHES:
+        return None
+    whiten = _whitening(marks.edge[agrees], misses[agrees], scale)
+    solution = adjust(camera, lambda c: with_clicks(whiten @ marks.misses_px(c)[agrees], c), hints)
+    support = float(np.average(agrees, weights=marks.length_px))
+    return EdgeFit(solution, rms(marks.misses_px(solution.camera)[agrees]), support)
+
+
+def _whitening(edge: Ints, misses: Floats, scale: float) -> Floats:
+    """The matrix that makes errors independent, given that the stretches of one edge err together."""
+    together = edge[:, None] == edge
+    shared = together @ misses / together.sum(axis=1)
+    own_px = max(_STRETCH_SIGMA_PX * scale, rms(misses - shared))
+    # The fit has absorbed most of the shared error, so what is left understates it.
+    shared_px = max(_EDGE_SIGMA_PX * scale, 2 * rms(shared))
+    nearby = np.exp(-np.abs(np.subtract.outer(*[np.arange(len(edge))] * 2)) / (3 * _STRETCHES))
+    covariance = own_px**2 * np.eye(len(edge)) + shared_px**2 * together * nearby
+    return np.linalg.inv(np.linalg.cholesky(covariance))
+
+
+def _mark(cell: Cell, image: Floats, camera: Camera, reach: float, scale: float) -> _Marks:
+    """Look across each stretch of each edge for a step in brightness, a line, or both."""
+    ends = visible_edges(cell, camera.position_mm)
+    lengths = np.nan_to_num(np.linalg.norm(np.diff(camera.project(ends), axis=1)[:, 0], axis=1))
+    long = lengths > _SHORTEST * lengths.max(initial=0)
+    ends, edge = ends[long], np.repeat(np.arange(long.sum()), _STRETCHES)
+    along = np.linspace(0.04, 0.96, _STRETCHES * _PROFILES)[:, None]
+    points = (ends[:, :1] * (1 - along) + ends[:, 1:] * along).reshape(-1, _PROFILES, 3)
+    pixels = camera.project(points)
+    across = (pixels[:, -1] - pixels[:, 0]) @ np.array([[0.0, 1], [-1, 0]])
+    across /= np.linalg.norm(across, axis=1, keepdims=True)
+
+    steps = round((reach + _HALF_WINDOW_PX) / _STEP_PX)
+    offsets = np.arange(-steps, steps + 1) * _STEP_PX * scale
+    grid = pixels[:, :, None] + offsets[:, None] * across[:, None, None]
+    inside = ((grid >= 0) & (grid <= np.subtract(image.shape[::-1], 1))).all(axis=(1, 2, 3))
+    grid = np.nan_to_num(grid).reshape(-1, len(offsets), 2).astype(np.float32)
+    profiles = cv2.remap(image, grid, None, cv2.INTER_LINEAR).reshape(len(points), _PROFILES, -1)
+    shift, clear = _locate(profiles.mean(axis=1, dtype=float))
+
+    middles = points.mean(axis=1)
+    seen = camera.project(middles) + (shift * scale)[:, None] * across
+    return _Marks(edge, middles, seen, across, lengths[long][edge], clear & inside)
+
+
+def _locate(profiles: Floats) -> tuple[Floats, Mask]:
+    """How far from the middle of each profile its edge lies, and whether there is a clear one."""
+    windows = sliding_window_view(np.gradient(profiles, axis=1), _templates().shape[-1], axis=1)
+    score = np.max([((windows @ shapes.T) ** 2).sum(axis=-1) for shapes in _templates()], axis=0)
+    rows, best = np.arange(len(score)), score.argmax(axis=1)
+    peak = np.clip(best, 1, score.shape[1] - 2)
+    before, at, after = (score[rows, peak + k] for k in (-1, 0, 1))
+    nudge = np.clip((after - before) / np.maximum(2 * (2 * at - before - after), 1e-12), -1, 1)
+    clear = (
+        (peak == best) & (at > _FAINTEST**2) & (at > _LEAST_LIKENESS * (windows[rows, peak] ** 2).sum(axis=1))
+    )
+    return (peak + nudge - (score.shape[1] - 1) / 2) * _STEP_PX, clear
+
+
+@cache
+def _templates() -> Floats:
+    """(looks, 2, samples): the slopes of a blurred step and of a line on it, which are orthogonal."""
+    x = np.arange(-_HALF_WINDOW_PX, _HALF_WINDOW_PX + _STEP_PX / 2, _STEP_PX)
+    bells = [np.exp(-0.5 * (x / blur) ** 2) for blur in _BLURS_PX]
+    # A line is never sharper than a step in the same picture.
+    shapes = np.array([[step, x * line] for step, line in combinations_with_replacement(bells, 2)])
+    return shapes / np.linalg.norm(shapes, axis=-1, keepdims=True) * np.sqrt([[1], [1 - _LINE_PENALTY]])

@@ -1,0 +1,161 @@
+"""Calibrate one camera from its picture of the cell: with corners, without them, or from an earlier fit."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from tracer.arrays import Floats
+from tracer.calibration.adjustment import Hints, Solution, rms
+from tracer.calibration.corners import (
+    check_distance,
+    click_sigma_px,
+    corner_misfit,
+    fit_corners,
+    misses_px,
+    size_px,
+    visible_corners,
+)
+from tracer.calibration.detection import CellNotFound, find_cell
+from tracer.calibration.edges import EdgeFit, fit_edges
+from tracer.calibration.lens import Lens
+from tracer.calibration.rig import CameraFit, Corners, mm_per_px
+from tracer.calibration.symmetry import turned_towards
+from tracer.errors import InputError
+from tracer.optics import Camera, Cell
+
+# Edges take over from clicks when the picture shows this share of them.
+_LEAST_SUPPORT = 0.6
+# A stated distance this many standard errors from what the edges say is a mistake, and is set aside.
+_MOST_DISTANCE_DOUBT = 3.0
+# A distance measured to the wall, or paced out, is out by less than this factor.
+_WORST_DISTANCE = 1.6
+# A camera has moved when the cell has shifted by this share of its size: a quarter of a millimetre in 10 cm.
+_MOVED = 0.0022
+# A nudged camera is looked for within this share of the cell's size.
+_NUDGE = 0.012
+
+
+def from_corners(cell: Cell, image: Floats | None, corners: Corners, hints: Hints) -> CameraFit:
+    """Fit a camera to given corners, then to the edges between them where `image` shows these clearly."""
+    solution = fit_corners(cell, corners, hints)
+    if image is not None and (edges := _along_corners(cell, image, corners, solution.camera, hints)):
+        if hints.distance_doubt(edges.solution.camera) > _MOST_DISTANCE_DOUBT:
+            free = replace(hints, distance_mm=None)
+            edges = _along_corners(cell, image, corners, edges.solution.camera, free) or edges
+        return _fit(cell, edges.solution, edges.rms_px, "corners and edges", corners, hints)
+    return _fit(cell, solution, rms(misses_px(cell, corners, solution.camera)), "corners", corners, hints)
+
+
+def from_edges(cell: Cell, image: Floats, hints: Hints) -> CameraFit:
+    """Find the cell. The camera is put on the side nearest to its stated azimuth, if it has one."""
+    check_distance(cell, hints)
+    try:
+        edges = find_cell(cell, image, hints)
+    except CellNotFound:
+        if hints.distance_mm is None:
+            raise
+        edges = find_cell(cell, image, replace(hints, distance_mm=None))
+    if hints.distance_doubt(edges.solution.camera) > _MOST_DISTANCE_DOUBT:
+        edges = fit_edges(cell, image, edges.solution.camera, replace(hints, distance_mm=None), 0) or edges
+    camera = edges.solution.camera
+    if hints.distance_mm and abs(np.log(camera.distance_mm / hints.distance_mm)) > np.log(_WORST_DISTANCE):
+        raise InputError(
+            f"{hints.name}: the picture puts this camera about {camera.distance_mm:.0f} mm from the cell's "
+            f"axis, but distance_mm is {hints.distance_mm:g}. Check that it and the cell's size are both in "
+            "millimetres, or mark the cell's corners."
+        )
+    fit = _fit(cell, edges.solution, edges.rms_px, "automatic", visible_corners(cell, camera), hints)
+    return replace(turned_towards(cell, fit, hints.azimuth_deg or 0.0), placed=hints.azimuth_deg is not None)
+
+
+def with_distance(cell: Cell, image: Floats, fit: CameraFit, hints: Hints) -> CameraFit:
+    """An automatic fit, done again with the distance in `hints`."""
+    edges = fit_edges(cell, image, fit.camera, hints, 0)
+    return replace(fit, camera=edges.solution.camera, covariance=edges.solution.covariance) if edges else fit
+
+
+def doubt_corners(cell: Cell, image: Floats, fit: CameraFit, hints: Hints) -> CameraFit:
+    """Warn when the picture plainly shows the cell somewhere else than at the given corners."""
+    with suppress(CellNotFound):
+        found = find_cell(cell, image, hints).solution.camera
+        if (shift_px := _shift_px(cell, fit.corners_px, found)) > 6 * click_sigma_px(fit.corners_px):
+            warning = (
+                f"{fit.name}: the given corners lie up to {shift_px:.0f} px from the cell that the picture "
+                "shows. Check that they are the outer corners in this footage, or remove them."
+            )
+            return replace(fit, warnings=(*fit.warnings, warning))
+    return fit
+
+
+def rechecked(cell: Cell, image: Floats, earlier: CameraFit, hints: Hints) -> CameraFit | None:
+    """An earlier fit if the camera stands where it did, a new one if it was nudged, or else None."""
+    camera = earlier.camera
+    # Known points need not agree with the cell's nominal size, so their fits remember where it was seen.
+    expected = earlier.corners_px if earlier.method == "points" else visible_corners(cell, camera)
+    if not expected:
+        return None
+    lens = Lens(camera.image_px, camera.focal_px, camera.principal_point_px, camera.distortion, (0, 0, 0, 0))
+    same_lens = replace(hints, lens=lens, distance_mm=None)
+    edges = fit_edges(cell, image, camera, same_lens, _NUDGE * size_px(expected))
+    if edges is None or edges.support < _LEAST_SUPPORT:
+        return None
+    shift_px = _shift_px(cell, expected, edges.solution.camera)
+    allowed_px = 3 * click_sigma_px(expected) if earlier.method == "corners" else _MOVED * size_px(expected)
+    if shift_px < max(allowed_px, 1.0):
+        return replace(earlier, name=hints.name)
+    solution = replace(edges.solution, covariance=edges.solution.covariance + earlier.covariance)
+    fit = _fit(cell, solution, edges.rms_px, "automatic", visible_corners(cell, solution.camera), same_lens)
+    return noting_move(cell, replace(fit, placed=earlier.placed), earlier)
+
+
+def noting_move(cell: Cell, fit: CameraFit, earlier: CameraFit) -> CameraFit:
+    """A new fit, with a warning that the camera has moved since an earlier one."""
+    shift_px = _shift_px(cell, visible_corners(cell, earlier.camera), fit.camera)
+    warning = (
+        f"{fit.name}: the camera or the cell has moved since the rig was calibrated, by {shift_px:.0f} px in "
+        "the picture. This camera was calibrated again on the cell. Run `tracer calibrate` to renew the rig."
+    )
+    return replace(fit, warnings=(*fit.warnings, warning))
+
+
+def seen_corners(cell: Cell, image: Floats, camera: Camera, hints: Hints) -> Corners:
+    """The corners that a picture shows near where a camera expects them; none if its edges are unclear."""
+    edges = fit_edges(cell, image, camera, hints, _NUDGE * size_px(visible_corners(cell, camera)))
+    return visible_corners(cell, edges.solution.camera) if edges and edges.support >= _LEAST_SUPPORT else {}
+
+
+def _along_corners(
+    cell: Cell, image: Floats, corners: Corners, camera: Camera, hints: Hints
+) -> EdgeFit | None:
+    sigma_px = click_sigma_px(corners)
+    before_px = misses_px(cell, corners, camera).max()
+    edges = fit_edges(cell, image, camera, hints, 4 * sigma_px + before_px, corner_misfit(cell, corners))
+    if edges is None or edges.support < _LEAST_SUPPORT:
+        return None
+    return (
+        edges
+        if misses_px(cell, corners, edges.solution.camera).max() < 5 * sigma_px + 2 * before_px
+        else None
+    )
+
+
+def _shift_px(cell: Cell, corners: Corners, camera: Camera) -> float:
+    """How far the worst of some corners is from any corner of the cell, whatever their names."""
+    seen = camera.project(list(cell.corners_mm.values()))
+    return float(np.linalg.norm(np.array(list(corners.values()))[:, None] - seen, axis=-1).min(axis=1).max())
+
+
+def _fit(
+    cell: Cell, solution: Solution, rms_px: float, method: str, corners: Corners, hints: Hints
+) -> CameraFit:
+    camera, warnings = solution.camera, []
+    if hints.distance_doubt(camera) > 2 * _MOST_DISTANCE_DOUBT:
+        warnings.append(
+            f"{hints.name}: the picture puts this camera {camera.distance_mm:.0f} mm from the cell's axis, "
+            f"but distance_mm is {hints.distance_mm:g}. The picture was believed. Check the cell's size."
+        )
+    rms_mm = rms_px * mm_per_px(camera, cell)
+    return CameraFit(
+        hints.name, camera, solution.covariance, method, corners, rms_px, rms_mm, True, tuple(warnings)
+    )
