@@ -140,10 +140,13 @@ def _stage(folder: Path) -> Iterator[Path]:
                 time.sleep(0.05)
             else:
                 _clear(folder, stage)
+                deadline = time.monotonic() + _PATIENCE_S
     try:
         yield stage
     finally:
-        _clear(folder, stage)
+        # A virus scanner may hold a file open. The next run clears what this one cannot.
+        with suppress(OSError):
+            _clear(folder, stage)
 
 
 def _clear(folder: Path, stage: Path) -> None:

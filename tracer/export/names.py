@@ -4,7 +4,7 @@ SUMMARY, SUMMARY_FORMAT = "result.json", 1
 DATA, DATA_FORMAT = "result.npz", 1
 FIGURES = "figures"
 
-FIGURE_NAMES = ("path", "scale", "front", "spread", "grading", "iterations", "calibration")
+FIGURE_NAMES = ("path", "scale", "front", "speed", "spread", "grading", "iterations")
 FIGURE_SUFFIXES = ("svg", "png")
 
 OUTPUTS = (

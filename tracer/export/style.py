@@ -85,6 +85,15 @@ def figure_bytes(figure: "Figure", suffix: str, dpi: float = PRINT_DPI) -> bytes
     return stream.getvalue()
 
 
+def font_file(text: str) -> str:
+    """The file of a font in which to write some text without matplotlib."""
+    from matplotlib.font_manager import FontProperties, findfont
+
+    chinese = any(char >= "\u2e80" for char in text)
+    with _LOCK:
+        return findfont(FontProperties(family=_fonts()[-2 if chinese else 0 :]))
+
+
 @cache
 def _fonts() -> list[str]:
     from matplotlib.font_manager import fontManager

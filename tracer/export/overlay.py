@@ -1,0 +1,146 @@
+"""The path drawn over each camera's own picture, which is what lets a user trust it."""
+
+import io
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import cv2
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from tracer.arrays import Floats, Mask, Picture
+from tracer.export.saved import SavedResult, SavedView
+from tracer.export.style import INK, font_file
+from tracer.optics import Camera, Cell, project
+from tracer.optics.cell import EDGES
+from tracer.path import Tracing
+
+# Each stands out from purple or brown dye, and from a pale or a dark background.
+COLOURS = {
+    "Path": "#39ff14",
+    "Its mirror images": "#00d5ff",
+    "Bridged, not seen": "#ff2d2d",
+    "Branch": "#ffb000",
+    "Dye found": "#ffee00",
+    "Fitted cell": "#2f6bff",
+}
+
+_PANEL_PX = 800  # The longer side: a line then covers a small part of a thread's width.
+_COLUMNS = 3
+_GUTTER_PX, _TEXT_PX = 16, 22
+_SUBPIXEL_BITS = 4
+
+
+def panels(saved: SavedResult) -> tuple[list[Picture], dict[str, str]]:
+    """One picture a camera, cut to the cell, and the colour of each kind of line in them."""
+    tracing = saved.tracing
+    pictures, drawn = [], set()
+    for index, view in enumerate(saved.views):
+        picture, place = _enlarged(view)
+        lines = []
+        if index < len(tracing.cameras):
+            lines += [("Fitted cell", edge) for edge in _cell_lines(tracing.cameras[index], saved.cell)]
+        if not tracing.tortuosity:
+            lines += [("Dye found", outline) for outline in _dye_outlines(view)]
+        if index < len(tracing.cameras):
+            lines += _path_lines(tracing.cameras[index], saved.cell, tracing)
+        for kind, pixels in lines:
+            if runs := _runs(place(pixels)):
+                colour = tuple(bytes.fromhex(COLOURS[kind][1:]))
+                width = 1 if kind in ("Fitted cell", "Dye found") else 2
+                cv2.polylines(picture, runs, False, colour, width, cv2.LINE_AA, _SUBPIXEL_BITS)
+                drawn.add(kind)
+        pictures.append(picture)
+    return pictures, {kind: colour for kind, colour in COLOURS.items() if kind in drawn}
+
+
+def overlay_png(title: str, names: Sequence[str], pictures: Sequence[Picture], key: dict[str, str]) -> bytes:
+    """The contents of `overlay.png`: the panels side by side, under a title and over their key."""
+    columns = 2 if len(pictures) == 4 else min(len(pictures), _COLUMNS)
+    line_px = _TEXT_PX + _GUTTER_PX
+    step_x = max(picture.shape[1] for picture in pictures) + _GUTTER_PX
+    step_y = max(picture.shape[0] for picture in pictures) + line_px + _GUTTER_PX
+    top = _GUTTER_PX + line_px
+    bottom = top + step_y * -(-len(pictures) // columns)
+    sheet = Image.new("RGB", (_GUTTER_PX + columns * step_x, bottom + line_px), "white")
+    pen = ImageDraw.Draw(sheet)
+
+    def write(x: float, y: float, text: str, size_px: int = _TEXT_PX) -> float:
+        text = " ".join(text.split())[:200]
+        font = ImageFont.truetype(font_file(text), size_px)
+        pen.text((x, y + _TEXT_PX), text, INK, font, anchor="ls")
+        return x + pen.textlength(text, font)
+
+    write(_GUTTER_PX, _GUTTER_PX, title, _TEXT_PX + 4)
+    for index, (name, picture) in enumerate(zip(names, pictures, strict=True)):
+        x, y = _GUTTER_PX + index % columns * step_x, top + index // columns * step_y
+        write(x, y, name)
+        sheet.paste(Image.fromarray(picture), (x, y + line_px - 6))
+    left: float = _GUTTER_PX
+    for kind, colour in key.items():
+        pen.rectangle((left, bottom + 10, left + 36, bottom + 18), colour, INK)
+        left = write(left + 46, bottom, kind) + 2 * _GUTTER_PX
+    stream = io.BytesIO()
+    sheet.save(stream, "PNG", compress_level=2)
+    return stream.getvalue()
+
+
+def _enlarged(view: SavedView) -> tuple[Picture, Callable[[Floats], Floats]]:
+    """The view's region at the panel's size, and the function that takes the picture's pixels there."""
+    region = view.region
+    part = view.picture[region.top :, region.left :][: region.height, : region.width]
+    size = np.array(part.shape[1::-1])
+    wanted = np.maximum(np.round(size * _PANEL_PX / size.max()), 1).astype(int)
+    method = cv2.INTER_AREA if size.max() > _PANEL_PX else cv2.INTER_CUBIC
+    picture = np.asarray(cv2.resize(part, wanted.tolist(), interpolation=method), np.uint8)
+    return picture, partial(_moved, corner=np.array([region.left, region.top]), scale=wanted / size)
+
+
+def _moved(pixels: Floats, corner: Floats, scale: Floats) -> Floats:
+    return (pixels - corner + 0.5) * scale - 0.5
+
+
+def _runs(pixels: Floats) -> list[np.ndarray]:
+    """The stretches of (N, 2) pixels between NaNs, in OpenCV's fixed point."""
+    known = (np.abs(pixels) < 100 * _PANEL_PX).all(axis=1)
+    edges = np.flatnonzero(np.diff(np.r_[False, known, False])).reshape(-1, 2)
+    return [np.round(pixels[a:b] * 2**_SUBPIXEL_BITS).astype(np.int32) for a, b in edges if b - a > 1]
+
+
+def _cell_lines(camera: Camera, cell: Cell) -> list[Floats]:
+    """The outer edges that the camera sees through air alone. A lens may bend them."""
+    faces, corners = set(cell.faces_towards(camera.position_mm)), cell.corners_mm
+    seen = [(a, b) for a, b in EDGES if faces & set(a.split("_")) & set(b.split("_"))]
+    return [camera.project(np.linspace(corners[a], corners[b], 20)) for a, b in seen]
+
+
+def _dye_outlines(view: SavedView) -> list[Floats]:
+    # One pixel out, so that the line does not hide the dye.
+    grown = cv2.dilate(view.mask.astype(np.uint8), np.ones((3, 3), np.uint8))
+    contours, _ = cv2.findContours(grown, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
+    return [view.region.to_picture(np.vstack([c, c[:1]]).reshape(-1, 2)) for c in contours]
+
+
+def _path_lines(camera: Camera, cell: Cell, tracing: Tracing) -> list[tuple[str, Floats]]:
+    """Every image of the branches and the path, with what kind of line each is."""
+    if not tracing.path:
+        return []
+    path = tracing.path
+    curves = [branch.line.points_mm for branch in tracing.branches] + [path.points_mm]
+    # A path that was traced wholly by hand is all unseen, and says so elsewhere.
+    bridged = np.convolve(~path.seen, [1, 1, 1])[1:-1] > 0 if path.seen.any() else path.seen
+    # A fitted path may stray a hair beyond the liquid, where it has no image.
+    points = np.clip(np.concatenate(curves), *(cell.inner_box_mm + np.array([[1e-3], [-1e-3]])))
+    lines = []
+    for image in project(camera, cell, points):
+        *branches, pixels = np.split(image.pixels, np.cumsum([len(curve) for curve in curves])[:-1])
+        lines += [("Branch", branch) for branch in branches]
+        lines += [
+            ("Its mirror images" if image.mirrors else "Path", pixels),
+            ("Bridged, not seen", _only(pixels, bridged)),
+        ]
+    return lines
+
+
+def _only(pixels: Floats, chosen: Mask) -> Floats:
+    return np.where(chosen[:, None], pixels, np.nan)
