@@ -1,0 +1,95 @@
+"""A user at the real window. Events enter at the window, so a hidden or covered control gets none."""
+
+import time
+
+from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication, QLineEdit, QPushButton, QScrollArea
+
+LEFT, RIGHT, NO_KEYS = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton, Qt.KeyboardModifier.NoModifier
+# Only a hang takes this long.
+PATIENCE_S = 600
+
+
+class Driver:
+    def __init__(self, viewer, panel):
+        self.viewer, self.panel, self.window = viewer, panel, panel.window()
+        QTest.qWaitForWindowExposed(self.window)
+        self.settle()
+
+    desk = property(lambda self: self.panel.exhibit.desk)
+    strip = property(lambda self: self.panel.exhibit.strip)
+    controller = property(lambda self: self.panel.exhibit.controller)
+    workspace = property(lambda self: self.controller.workspace)
+
+    def wait_until(self, condition):
+        deadline = time.monotonic() + PATIENCE_S
+        while True:
+            for _ in range(3):
+                QApplication.processEvents()
+            QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+            if condition():
+                return
+            assert time.monotonic() < deadline, "The window never got there."
+            time.sleep(0.02)
+
+    def settle(self):
+        """Wait for every thread."""
+
+        def idle():
+            if not self.panel.exhibit:
+                return True
+            workers = [self.controller.runner, self.controller.fitter, *(p.reader for p in self.strip.panes)]
+            return not any(worker.busy for worker in workers)
+
+        self.wait_until(idle)
+
+    def click(self, widget, at=None, button=LEFT):
+        QTest.mouseClick(self.window.windowHandle(), button, NO_KEYS, self._place(widget, at))
+        QApplication.processEvents()
+
+    def press(self, words):
+        (button,) = [found for found in self.window.findChildren(QPushButton, words) if found.isVisible()]
+        assert button.isEnabled()
+        self.click(button)
+
+    def tick(self, box):
+        self.click(box, QPoint(8, box.height() // 2))
+
+    def tab(self, title):
+        bar = self.desk.tabs.tabBar()
+        self.click(bar, bar.tabRect([bar.tabText(at) for at in range(bar.count())].index(title)).center())
+        self.settle()
+
+    def type(self, setting, text):
+        entry = self.desk.findChild(QLineEdit, setting)
+        self.click(entry)
+        entry.selectAll()
+        QTest.keyClick(entry, Qt.Key.Key_Delete)
+        QTest.keyClicks(entry, text)
+        QTest.keyClick(entry, Qt.Key.Key_Return)
+
+    def click_pixel(self, camera, pixel, button=LEFT):
+        self.click(self.strip.panes[camera], self._on_pane(camera, pixel), button)
+
+    def drag_pixel(self, camera, start, end):
+        pane, handle = self.strip.panes[camera], self.window.windowHandle()
+        first, last = (self._place(pane, self._on_pane(camera, pixel)) for pixel in (start, end))
+        QTest.mouseMove(handle, first)
+        QTest.mousePress(handle, LEFT, NO_KEYS, first)
+        QTest.mouseMove(handle, (first + last) / 2)
+        QTest.mouseMove(handle, last)
+        QTest.mouseRelease(handle, LEFT, NO_KEYS, last)
+        QApplication.processEvents()
+
+    def _on_pane(self, camera, pixel):
+        return self.strip.panes[camera].to_screen().map(QPointF(*pixel)).toPoint()
+
+    def _place(self, widget, at):
+        for area in self.window.findChildren(QScrollArea):
+            if area.isAncestorOf(widget):
+                area.ensureWidgetVisible(widget)
+        at = widget.rect().center() if at is None else at
+        assert widget.isVisible()
+        assert widget.rect().contains(at)
+        return widget.mapTo(self.window, at)

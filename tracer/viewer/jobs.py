@@ -1,0 +1,50 @@
+"""The slow work. Each job takes what it needs by value, since the user goes on editing while it runs."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from tracer import pipeline
+from tracer.cache import checksum
+from tracer.calibration import CameraFit
+from tracer.errors import InputError
+from tracer.experiment import Experiment
+from tracer.export import check_folder, write_result
+from tracer.progress import Progress
+from tracer.result import Result
+from tracer.rigging import calibrate_camera
+
+
+def fit(experiment: Experiment, camera: int, progress: Progress) -> CameraFit | str:
+    """One camera's calibration, whatever the state of the others, or the reason why it has none."""
+    try:
+        return calibrate_camera(experiment, camera)
+    except InputError as problem:
+        return str(problem)
+
+
+def update(experiment: Experiment, earlier: Result | None, progress: Progress) -> Result:
+    """The result for new corrections or soil values, from what the cameras saw in an earlier one."""
+    observation = earlier.observation if earlier else pipeline.observe(experiment, progress)
+    return pipeline.analyse(experiment, observation, progress)
+
+
+def run(experiment: Experiment, folder: Path, progress: Progress) -> tuple[Result, Path | None]:
+    """What `tracer run` does. Also returns where an earlier result was kept, if one was."""
+    check_folder(folder, [experiment.file, *experiment.inputs])
+    return _written(pipeline.run(experiment, progress=progress), folder, progress)
+
+
+def save(
+    experiment: Experiment, earlier: Result | None, current: bool, folder: Path, progress: Progress
+) -> tuple[Result, Path | None]:
+    """Write the result for settings that were just saved. A `current` earlier one is used as it is."""
+    if not (earlier and current):
+        return _written(update(experiment, earlier, progress), folder, progress)
+    checksums = {file: value for file, value in earlier.checksums.items() if file != earlier.experiment.file}
+    checksums = {experiment.file: checksum(experiment.file), **checksums}
+    return _written(replace(earlier, experiment=experiment, checksums=checksums), folder, progress)
+
+
+def _written(result: Result, folder: Path, progress: Progress) -> tuple[Result, Path | None]:
+    progress("Writing the results", 0.0)
+    return result, write_result(result, folder)

@@ -1,0 +1,44 @@
+"""Things to draw over a picture, in its own pixels."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from tracer.arrays import Floats
+
+CELL, DYE, PATH, BRIDGED, BRANCH = "#4aa8ff", "#ff7bf2", "#2fe08a", "#ff4b3e", "#ffa733"
+HAND, CHOSEN, MASK = "#ffffff", "#ffe14d", "#ff8a5c"
+TIME_COLOURS = "viridis"
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """An (N, 2) polyline, broken at each NaN. The width is in screen pixels."""
+
+    pixels: Floats
+    colour: str
+    width: float = 1.5
+    dashed: bool = False
+    filled: bool = False
+    halo: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Dot:
+    """A ring round a pixel. One with a `handle` can be dragged and removed."""
+
+    pixel: Floats | tuple[float, float]
+    colour: str
+    label: str = ""
+    handle: Hashable = None
+
+
+Mark = Line | Dot
+
+
+def time_colour(share: float) -> str:
+    """The colour for a share of the way from the first arrival to the last."""
+    return to_hex(colormaps[TIME_COLOURS](share)) if np.isfinite(share) else PATH

@@ -1,0 +1,60 @@
+"""What napari calls for a dropped file and for the sample data."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tracer.errors import InputError
+from tracer.tables import read_text
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from tracer.viewer.scene import LayerData
+    from tracer.viewer.workspace import Workspace
+
+
+def get_reader(path: str | list[str]) -> "Callable[[str], list[LayerData]] | None":
+    """The reader, for an experiment or a result. Other programs' files and folders are declined."""
+    if not isinstance(path, str):
+        return None
+    place = Path(path)
+    if place.is_dir():
+        return read if (place / "result.npz").is_file() or _is_experiment(place / "experiment.toml") else None
+    if place.name == "result.json":
+        return read if place.with_name("result.npz").is_file() else None
+    return read if _is_experiment(place) else None
+
+
+def read(path: str) -> "list[LayerData]":
+    """The 3D scene of an experiment or a result. In a window, the panel and the pictures open too."""
+    from tracer.viewer.opening import open_workspace
+
+    return _layers(open_workspace(Path(path)))
+
+
+def sample_layers() -> "list[LayerData]":
+    """The scene of a simulated test."""
+    from tracer.viewer.sample import sample_workspace
+
+    return _layers(sample_workspace())
+
+
+def _is_experiment(file: Path) -> bool:
+    """Judged by the words alone, so that an experiment with a typing error gets tracer's own message."""
+    with suppress(InputError):
+        text = read_text(file).lower() if file.suffix.lower() == ".toml" else ""
+        return "inner_mm" in text and any(word in text for word in ("[fluid]", "video", "photos"))
+    return False
+
+
+def _layers(workspace: "Workspace") -> "list[LayerData]":
+    from tracer.viewer.scene import scene_layers
+
+    layers = scene_layers(workspace)
+    if "qtpy.QtWidgets" in sys.modules:
+        from tracer.viewer.widgets.window import follow_reader
+
+        follow_reader(workspace, layers)
+    return layers

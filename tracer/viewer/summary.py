@@ -1,0 +1,113 @@
+"""The result in words, as rich text."""
+
+from html import escape
+
+from tracer.calibration import CameraFit
+from tracer.soil.methods import METHODS
+from tracer.viewer.finding import Finding
+from tracer.viewer.workspace import Workspace
+
+DOUBT = "#e0a020"
+
+
+def headline(workspace: Workspace, working: bool = False) -> str:
+    """τ and its interval. A number that no longer follows from the settings is never shown as the answer."""
+    finding = workspace.finding
+    if finding is None:
+        return _two_lines("τ = …", "Working…" if working else "Not run yet.")
+    if not workspace.current:
+        return _two_lines("τ = …", "Updating…" if working else "The settings have changed. Run again.")
+    if finding.tracing.tortuosity is None:
+        return _two_lines("No τ", _doubt("No path can be trusted. The Result tab says why."))
+    tau, count = finding.tracing.tortuosity, len(finding.warnings)
+    notes = [f"95% interval {tau.low:.3f} to {tau.high:.3f}"]
+    if finding.tracing.guided:
+        notes.append("traced by hand" if finding.experiment.path.by_hand else "guided by hand")
+    if count:
+        notes.append(_doubt(f"{count} warning{'s' * (count > 1)}"))
+    return _two_lines(f"τ = {tau.value:.3f}", " · ".join(notes))
+
+
+def details(workspace: Workspace) -> str:
+    """The warnings, the lengths and the conductivities."""
+    finding = workspace.finding
+    if finding is None or not workspace.current:
+        return "<p>Press <b>Run</b> to trace the dye with these settings.</p>"
+    parts = [f"<p>{_doubt(escape(warning))}</p>" for warning in finding.warnings]
+    if finding.tracing.tortuosity is None and finding.tracing.cameras:
+        parts.append("<p>If you can see the dye's way yourself, trace it in the <b>Correct</b> tab.</p>")
+    parts += [_path_table(finding), _conductivity_table(finding)]
+    parts += [f"<p>{escape(note)}</p>" for note in finding.soil["notes"]]
+    return "".join(parts)
+
+
+def fit_text(workspace: Workspace, fit: CameraFit | str) -> str:
+    """How well a camera is calibrated, or why it is not."""
+    if isinstance(fit, str):
+        return _doubt(escape(workspace.shortened(fit)))
+    words = f"The blue cell fits to {fit.rms_px:.1f} px ({fit.rms_mm:.2f} mm). Method: {escape(fit.method)}."
+    if not fit.placed:
+        words += (
+            " Which side this camera faces is not known yet. Run to have it worked out, or type it above."
+        )
+    return "<br>".join([words, *(_doubt(escape(warning)) for warning in fit.warnings)])
+
+
+def _path_table(finding: Finding) -> str:
+    tracing = finding.tracing
+    if not (tracing.tortuosity and tracing.path):
+        return ""
+    rows = [
+        ("Path length Le", f"{tracing.path.length_mm:.1f} mm"),
+        ("Soil height L0", f"{tracing.height_mm:g} mm"),
+        ("Seen by two cameras", f"{tracing.traced_fraction:.0%}"),
+    ]
+    if tracing.scale_mm:
+        rows.append(("Measured at a scale of", f"{tracing.scale_mm:.1f} mm"))
+    if tracing.transit_s:
+        rows.append(("Transit time", f"{tracing.transit_s:.1f} s"))
+    if tracing.branches:
+        rows.append(("Branches", str(len(tracing.branches))))
+    return _table(("Path", ""), rows)
+
+
+def _conductivity_table(finding: Finding) -> str:
+    found = finding.soil
+    liquid = found["liquid_conductivity_m_s"]
+    rows = [
+        (
+            METHODS[key].label + (" *" if key in found["outside_range"] else ""),
+            f"{value:.2e}",
+            *([f"{liquid[key]:.2e}"] if liquid else []),
+        )
+        for key, value in found["conductivity_m_s"].items()
+        if value is not None and key in METHODS
+    ]
+    if not rows:
+        return ""
+    heads = (
+        "Conductivity, m/s",
+        f"water, {found['temperature_c']:g} °C",
+        *(["your liquid"] if liquid else []),
+    )
+    return _table(heads, rows) + (
+        "<p>* Outside the formula's stated range.</p>" if found["outside_range"] else ""
+    )
+
+
+def _table(heads: tuple[str, ...], rows: list) -> str:
+    def row(cells: tuple[str, ...], tag: str) -> str:
+        sides = ["left"] + ["right"] * len(cells)
+        inner = (f'<{tag} align="{side}">{cell}</{tag}>' for cell, side in zip(cells, sides, strict=False))
+        return f"<tr>{''.join(inner)}</tr>"
+
+    body = row(heads, "th") + "".join(row(cells, "td") for cells in rows)
+    return f'<table width="100%" style="margin-bottom: 10px">{body}</table>'
+
+
+def _two_lines(large: str, small: str) -> str:
+    return f'<span style="font-size: 20pt; font-weight: 600">{large}</span><br>{small}'
+
+
+def _doubt(html: str) -> str:
+    return f'<span style="color: {DOUBT}">{html}</span>'

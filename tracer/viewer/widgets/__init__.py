@@ -1,0 +1,1 @@
+"""The Qt side of the plugin: thin widgets over the workspace and its tools."""

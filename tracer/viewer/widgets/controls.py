@@ -1,0 +1,74 @@
+"""Small widgets that the pages share."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QLineEdit, QPushButton, QWidget
+
+from tracer.editing import Key
+from tracer.footage import PHOTO_SUFFIXES, VIDEO_SUFFIXES
+from tracer.viewer.fields import Field, shown_value, typed_value
+from tracer.viewer.widgets.controller import Controller
+
+
+class Entry(QLineEdit):
+    """A box for one setting. Blank leaves the setting out."""
+
+    def __init__(self, controller: Controller, field: Field, table: Callable[[], Key] = tuple) -> None:
+        super().__init__()
+        self._controller, self._field, self._table = controller, field, table
+        self.setObjectName(".".join(map(str, field.key)))
+        self.setPlaceholderText(field.blank)
+        self.setToolTip(f"<p>{field.help}</p>" if field.help else "")
+        self.editingFinished.connect(self._commit)
+        controller.changed.connect(self._refresh)
+
+    def _refresh(self) -> None:
+        if not self.isModified():
+            self.setText(
+                shown_value(self._controller.workspace.draft.get((*self._table(), *self._field.key)))
+            )
+            self.setCursorPosition(0)
+
+    def _commit(self) -> None:
+        if self.isModified():
+            self.setModified(False)
+            change = {(*self._table(), *self._field.key): typed_value(self._field, self.text())}
+            self._controller.act(lambda: self._controller.workspace.draft.change(change))
+
+
+def button(words: str, action: Callable[[], object], tip: str = "") -> QPushButton:
+    """A button that calls an action with no arguments."""
+    made = QPushButton(words)
+    made.setObjectName(words.rstrip("…"))
+    made.setToolTip(f"<p>{tip}</p>" if tip else "")
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def paragraph(html: str = "") -> QLabel:
+    """Rich text that wraps."""
+    label = QLabel(html)
+    label.setTextFormat(Qt.TextFormat.RichText)
+    label.setWordWrap(True)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def row(*widgets: QWidget) -> QHBoxLayout:
+    """Widgets side by side."""
+    layout = QHBoxLayout()
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return layout
+
+
+def ask_footage(parent: QWidget, title: str, folder: Path) -> list[Path]:
+    """Let the user choose videos or photos."""
+    patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in (*VIDEO_SUFFIXES, *PHOTO_SUFFIXES))
+    names, _ = QFileDialog.getOpenFileNames(
+        parent, title, str(folder), f"Videos and photos ({patterns});;All files (*)"
+    )
+    return [Path(name) for name in names]

@@ -1,0 +1,134 @@
+"""The dock widget: opening and saving, and the parts of the window that belong to an open experiment."""
+
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+
+from napari import Viewer
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QSizePolicy, QVBoxLayout, QWidget
+
+from tracer.errors import InputError
+from tracer.viewer.opening import new_workspace, open_workspace, result_folder
+from tracer.viewer.summary import DOUBT
+from tracer.viewer.widgets.controls import ask_footage, button, paragraph, row
+from tracer.viewer.widgets.exhibit import Exhibit
+from tracer.viewer.workspace import Workspace
+
+_WELCOME = """<h3>Trace dye through transparent soil</h3>
+<p><b>New</b> starts from your cameras' videos.</p>
+<p><b>Open</b> takes an experiment file, or the <i>result.json</i> of a run. You can also drop either on
+the window.</p>
+<p>To try it first, choose <b>File ▸ Open Sample ▸ Simulated seepage test</b>.</p>"""
+
+
+class Panel(QWidget):
+    """Set up, run and correct a test."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__()
+        # napari's proxy wraps every layer and array that passes through it.
+        self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        self.exhibit: Exhibit | None = None
+        self._save = button("Save", self.save, "Save the experiment file and its result.")
+        self._save_as = button("Save as…", self.save_as)
+        self._welcome = paragraph(_WELCOME)
+        self._welcome.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(6, 4, 6, 4)
+        self._layout.addLayout(
+            row(button("New…", self._new), button("Open…", self._open), self._save, self._save_as)
+        )
+        self._layout.addWidget(self._welcome, 1)
+        self.setMinimumWidth(340)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        self._refresh()
+
+    def show_workspace(self, workspace: Workspace) -> None:
+        """Take over the window, unless the user wants to keep what is open."""
+        if self.exhibit and not self._may_close():
+            self.exhibit.restage()
+            return
+        self._close()
+        self._welcome.hide()
+        self.exhibit = Exhibit(self._viewer, workspace, self)
+        self._layout.addWidget(self.exhibit.desk, 1)
+        self.exhibit.controller.changed.connect(self._refresh)
+        self.exhibit.window.installEventFilter(self)
+        self.exhibit.controller.catch_up()
+
+    def save(self) -> None:
+        """Save the experiment file and its result."""
+        if self.exhibit:
+            self.setFocus()  # Commits a box that is being typed in.
+            self.exhibit.controller.act(self.exhibit.controller.save)
+
+    def save_as(self) -> None:
+        """Save them under another name."""
+        if not self.exhibit:
+            return
+        self.setFocus()
+        controller = self.exhibit.controller
+        name, _ = QFileDialog.getSaveFileName(
+            self, "Save the experiment", str(controller.workspace.draft.file), "Experiment (*.toml)"
+        )
+        if name:
+            file = Path(name)
+            controller.act(lambda: controller.save_as(file, result_folder(file)))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Close and self.exhibit:
+            if event.spontaneous() and not self._may_close():
+                event.ignore()
+                return True
+            self.exhibit.stop()
+        return False
+
+    def _new(self) -> None:
+        if files := ask_footage(self, "Choose one video from each camera", self._folder()):
+            self._try(lambda: new_workspace(files[0].parent, files))
+
+    def _open(self) -> None:
+        kinds = "Experiments and results (*.toml result.json);;All files (*)"
+        if name := QFileDialog.getOpenFileName(self, "Open", str(self._folder()), kinds)[0]:
+            self._try(lambda: open_workspace(Path(name)))
+
+    def _try(self, opening: Callable[[], Workspace]) -> None:
+        try:
+            self.show_workspace(opening())
+        except InputError as problem:
+            if self.exhibit:
+                self.exhibit.controller.complain(str(problem))
+            else:
+                self._welcome.setText(f'{_WELCOME}<p style="color: {DOUBT}">{escape(str(problem))}</p>')
+
+    def _folder(self) -> Path:
+        return self.exhibit.controller.workspace.draft.file.parent if self.exhibit else Path.cwd()
+
+    def _may_close(self) -> bool:
+        self.setFocus()
+        if not self.exhibit or not self.exhibit.controller.workspace.unsaved:
+            return True
+        controller, answers = self.exhibit.controller, QMessageBox.StandardButton
+        answer = QMessageBox.question(
+            self,
+            "Tracer",
+            "Save your changes to this experiment?",
+            answers.Save | answers.Discard | answers.Cancel,
+        )
+        if answer != answers.Save:
+            return answer == answers.Discard
+        self.save()
+        controller.runner.finish()
+        return not controller.alarming
+
+    def _close(self) -> None:
+        if self.exhibit:
+            self.exhibit.remove()
+            self.exhibit = None
+
+    def _refresh(self) -> None:
+        workspace = self.exhibit.controller.workspace if self.exhibit else None
+        self._save.setEnabled(workspace is not None)
+        self._save.setText("Save •" if workspace and workspace.unsaved else "Save")
+        self._save_as.setEnabled(workspace is not None)

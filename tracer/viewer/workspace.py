@@ -1,0 +1,193 @@
+"""What is open in the viewer: the settings being edited, and what has been found from them."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from tracer.calibration import CameraFit
+from tracer.editing import Draft
+from tracer.errors import InputError
+from tracer.experiment import CameraSettings, Experiment, PathSettings
+from tracer.export import SavedView
+from tracer.optics import Camera, Cell
+from tracer.plume import DyeView
+from tracer.result import Result
+from tracer.viewer.finding import Finding
+
+_FOOTAGE_KEYS = ("video", "photos", "track", "capture_fps")
+
+
+@dataclass(eq=False)
+class Workspace:
+    """An experiment and its latest result. The properties give only what still fits the settings.
+
+    Attributes:
+        folder: Where results are written.
+        written: Whether `folder` holds `finding`.
+        notice: Something to tell the user about how the workspace was opened.
+    """
+
+    draft: Draft
+    folder: Path
+    finding: Finding | None = None
+    written: bool = True
+    notice: str = ""
+    _fits: dict[str, CameraFit | str] = field(default_factory=dict)
+    _checked: tuple[tuple[str, Path], Experiment | str] | None = None
+
+    @property
+    def experiment(self) -> Experiment | None:
+        """The settings, unless something in them is wrong."""
+        checked = self._check()
+        return checked if isinstance(checked, Experiment) else None
+
+    @property
+    def problem(self) -> str:
+        """What is wrong with the settings, if anything."""
+        if self.camera_count < 2:
+            return "Add the footage of at least two cameras in Set up."
+        checked = self._check()
+        return checked if isinstance(checked, str) else ""
+
+    @property
+    def camera_count(self) -> int:
+        """How many cameras are listed."""
+        tables = self.draft.get(("camera",))
+        return len(tables) if isinstance(tables, list) else 0
+
+    def settings(self, camera: int) -> CameraSettings | None:
+        """One camera's settings, or just its footage while the rest is wrong."""
+        if self.experiment:
+            return self.experiment.camera[camera]
+        table = {key: self.draft.get(("camera", camera, key)) for key in _FOOTAGE_KEYS}
+        footage = {key: value for key, value in table.items() if value is not None}
+        for attempt in (self.draft.get(("camera", camera)), footage):
+            with suppress(ValidationError):
+                return CameraSettings.model_validate(attempt, context={"folder": self.draft.file.parent})
+        return None
+
+    def label(self, camera: int) -> str:
+        """A camera's number and the name of its footage."""
+        settings = self.settings(camera)
+        return f"{camera + 1}  {settings.footage[-1].name if settings and settings.footage else ''}".strip()
+
+    @property
+    def cell(self) -> Cell:
+        """The cell, or a stand-in to draw while the settings are wrong."""
+        experiment = self.experiment or (self.finding and self.finding.experiment)
+        return experiment.geometry if experiment else Cell()
+
+    @property
+    def guides(self) -> PathSettings:
+        """The corrections by hand."""
+        return self.experiment.path if self.experiment else PathSettings()
+
+    def fit(self, camera: int) -> CameraFit | str | None:
+        """A camera's calibration, or why it has none. None until that has been worked out."""
+        if (finding := self.aligned) and finding.live and finding.live.observation.rig:
+            return finding.live.observation.rig.fits[camera]
+        return self._fits.get(_sight(self.experiment, camera)) if self.experiment else None
+
+    def camera(self, camera: int, placed: bool = False) -> Camera | None:
+        """The best estimate of a camera. With `placed`, only if it is known which side of the cell it faces."""
+        if (finding := self.aligned) and finding.tracing.cameras:
+            return finding.tracing.cameras[camera]
+        fit = self.fit(camera)
+        return fit.camera if isinstance(fit, CameraFit) and (fit.placed or not placed) else None
+
+    @property
+    def placed_cameras(self) -> tuple[Camera | None, ...]:
+        """Each camera whose place is known."""
+        return tuple(self.camera(camera, placed=True) for camera in range(self.camera_count))
+
+    @property
+    def aligned(self) -> Finding | None:
+        """The result, if the cell and the cameras are as they were, so that it lines up with the pictures."""
+        return self.finding if self.finding and self._agrees(self.finding.experiment, _optics) else None
+
+    def view(self, camera: int) -> DyeView | SavedView | None:
+        """The dye that was last found in a camera's footage."""
+        settings = self.settings(camera)
+        if not self.finding or not settings:
+            return None
+        pairs = zip(self.finding.experiment.camera, self.finding.views, strict=False)
+        return next((view for seen, view in pairs if _files(seen) == _files(settings)), None)
+
+    @property
+    def current(self) -> bool:
+        """Whether the result follows from the settings as they are now."""
+        return self.finding is not None and self._agrees(self.finding.experiment, _everything)
+
+    @property
+    def same_footage(self) -> bool:
+        """Whether the result can be brought up to date without reading the footage again."""
+        return self.finding is not None and self._agrees(self.finding.experiment, _observed)
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether closing would lose anything."""
+        return (self.draft.unsaved and (self.draft.can_undo or self.draft.can_redo)) or (
+            self.current and not self.written
+        )
+
+    def shortened(self, message: str) -> str:
+        """A message without the experiment's own path, which says nothing new here."""
+        file = self.draft.file
+        return message.replace(f"{file}: ", "").replace(f"{file.parent}{os.sep}", "")
+
+    def take(self, result: Result, written: bool) -> None:
+        """Adopt a result that was worked out from the footage."""
+        self.finding, self.written = Finding.of(result), written
+
+    def take_fit(self, experiment: Experiment, camera: int, fit: CameraFit | str) -> None:
+        """Keep a calibration for whenever the camera has these settings."""
+        self._fits[_sight(experiment, camera)] = fit
+
+    def _agrees(self, earlier: Experiment, part: Callable[[Experiment], object]) -> bool:
+        return self.experiment is not None and part(earlier) == part(self.experiment)
+
+    def _check(self) -> Experiment | str:
+        version = self.draft.text, self.draft.file
+        if not self._checked or self._checked[0] != version:
+            try:
+                self._checked = version, self.draft.check()
+            except InputError as problem:
+                self._checked = version, str(problem)
+        return self._checked[1]
+
+
+def _files(settings: CameraSettings) -> list[str]:
+    return _normal(settings.footage)
+
+
+def _everything(experiment: Experiment) -> dict[str, Any]:
+    return _normal(experiment.model_dump())
+
+
+def _observed(experiment: Experiment) -> dict[str, Any]:
+    """The settings that decide what is seen in the footage."""
+    return {**_normal(experiment.model_dump(include={"rig", "camera", "dye"})), "cell": experiment.geometry}
+
+
+def _optics(experiment: Experiment) -> list[str]:
+    return [_sight(experiment, camera) for camera in range(len(experiment.camera))]
+
+
+def _sight(experiment: Experiment, camera: int) -> str:
+    """The settings that decide one camera's calibration."""
+    settings = experiment.camera[camera].model_dump(exclude={"masks", "time_offset_s"})
+    return repr(_normal([camera, settings, experiment.rig, experiment.geometry]))
+
+
+def _normal(value: Any) -> Any:
+    """Settings with each path in one spelling."""
+    if isinstance(value, dict):
+        return {key: _normal(value[key]) for key in sorted(value)}
+    if isinstance(value, list | tuple):
+        return [_normal(item) for item in value]
+    return os.path.normpath(value) if isinstance(value, Path) else value
