@@ -247,15 +247,18 @@ def _key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
 
 
-def read_columns(path: str | Path, names: Sequence[str], blanks: bool = False) -> Floats:
+def read_columns(
+    path: str | Path, names: Sequence[str], blanks: bool = False, *, optional: Sequence[str] = ()
+) -> Floats:
     """The named numeric columns of a CSV or TSV file, with shape (rows, len(names)).
 
     Headings match in any letter case and punctuation, so `X (mm)` is `x_mm`, and may stand under
     titles. Empty rows and `#` comments are skipped. With `blanks`, an empty cell is NaN, and a row
-    of empty cells between others keeps its place.
+    of empty cells between others keeps its place. Those of `names` that are `optional` may be blank
+    or absent, and are then NaN.
     """
     table = read_table(path)
-    start, columns = _find_header(table.rows, names, path)
+    start, columns = _find_header(table.rows, names, optional, path)
     header = table.rows[start]
     body = [
         (index, row)
@@ -278,7 +281,10 @@ def read_columns(path: str | Path, names: Sequence[str], blanks: bool = False) -
             cell = row[column] if column < len(row) else ""
             if (number := parse_number(cell, decimal)) is not None:
                 values[place, slot] = number
-            elif not (blanks and cell.casefold() in ("", "nan", "na", "n/a", "#n/a", "-")):
+            elif not (
+                (blanks or names[slot] in optional)
+                and cell.casefold() in ("", "nan", "na", "n/a", "#n/a", "-")
+            ):
                 where = f"{path}: cell {cell_name(index, column)} ({names[slot]})"
                 if parse_number(cell) is not None:
                     raise InputError(f"{where} is {cell!r}, which can be read two ways. Use decimal points.")
@@ -286,20 +292,25 @@ def read_columns(path: str | Path, names: Sequence[str], blanks: bool = False) -
     return values
 
 
-def _find_header(rows: list[list[str]], names: Sequence[str], path: str | Path) -> tuple[int, list[int]]:
+def _find_header(
+    rows: list[list[str]], names: Sequence[str], optional: Sequence[str], path: str | Path
+) -> tuple[int, list[int]]:
+    """The row of the headings and each name's column, which is past the headings for an absent one."""
     wanted = [_key(name) for name in names]
-    missing = list(names)
+    missing = [name for name in names if name not in optional]
     for index, row in enumerate(rows[:SNIFFED_LINES]):
         keys = [_key(cell) for cell in row]
-        absent = [name for name, key in zip(names, wanted, strict=True) if key not in keys]
-        if not absent:
+        absent = [
+            name for name, key in zip(names, wanted, strict=True) if key not in keys and name not in optional
+        ]
+        if not absent and not set(keys).isdisjoint(wanted):
             for name, key in zip(names, wanted, strict=True):
                 if keys.count(key) > 1:
                     raise InputError(f"{path}: row {index + 1} has two columns named {name}. Rename one.")
-            return index, [keys.index(key) for key in wanted]
-        missing = min(missing, absent, key=len)
+            return index, [keys.index(key) if key in keys else len(keys) for key in wanted]
+        missing = min(missing, absent or missing, key=len)
     raise InputError(
-        f"{path} has no column named {', '.join(missing)}. It needs a row of headings: {', '.join(names)}."
+        f"{path} has no column named {', '.join(missing) or ' or '.join(names)}. Its headings should be among: {', '.join(names)}."
     )
 
 

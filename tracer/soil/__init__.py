@@ -1,7 +1,12 @@
 """Gradings, hydraulic conductivity and triaxial tests. Nothing here knows of pictures."""
 
+from tracer.soil.area import AreaModel, curve_area, fit_area_model
 from tracer.soil.conductivity import Conductivity, estimate_conductivity
 from tracer.soil.description import Description, Soil, describe_soil, load_soil, load_soils
+from tracer.soil.drainage import DrainedTest, fit_lambda, regrade
+from tracer.soil.duncan import Duncan, TriaxialCurve, correct_duncan, read_duncan
+from tracer.soil.duncan_fit import fit_duncan, read_curves
+from tracer.soil.gradation import fit_gradation
 from tracer.soil.grading import Gap, Grading
 from tracer.soil.kozeny_carman import Solution
 from tracer.soil.liquid import Liquid, water
@@ -11,8 +16,11 @@ from tracer.soil.settings import ReadingOptions, SoilSettings
 
 __all__ = [
     "METHODS",
+    "AreaModel",
     "Conductivity",
     "Description",
+    "DrainedTest",
+    "Duncan",
     "Gap",
     "Grading",
     "Liquid",
@@ -21,10 +29,20 @@ __all__ = [
     "SoilSettings",
     "Solution",
     "Specimen",
+    "TriaxialCurve",
+    "correct_duncan",
+    "curve_area",
     "describe_soil",
     "estimate_conductivity",
+    "fit_area_model",
+    "fit_duncan",
+    "fit_gradation",
+    "fit_lambda",
     "load_soil",
     "load_soils",
+    "read_curves",
+    "read_duncan",
     "read_gradings",
+    "regrade",
     "water",
 ]

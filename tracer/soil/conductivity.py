@@ -82,9 +82,10 @@ def estimate_conductivity(
     _check_tortuosity(tortuosity, tortuosity_interval)
     settings = soil.settings
     fluidity = water(settings.temperature_c).fluidity_per_m_s
+    d5, d10 = soil.description.d5_mm, soil.description.d10_mm
     figures = {field.name: getattr(soil.description, field.name) for field in fields(Description)} | {
         "porosity": soil.porosity,
-        "void_ratio": soil.porosity and soil.porosity / (1 - soil.porosity),
+        "d10/d5": d5 and d10 and d10 / d5,
         "tortuosity": tortuosity,
         "barr_shape_factor": settings.barr_shape_factor,
     }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from tracer.errors import InputError
 from tracer.soil.grading import Gap, Grading
-from tracer.soil.reading import Specimen, read_gradings
+from tracer.soil.reading import Specimen, read_grading, read_gradings
 from tracer.soil.settings import SoilSettings
 
 PAN_SURFACE_SHARE = 0.3  # Beyond this, halving the pan's unmeasured size moves K by over 40%.
@@ -55,16 +55,12 @@ class Soil:
 def load_soil(settings: SoilSettings | None = None) -> Soil:
     """The one soil that `settings` describe, with its grading read and checked."""
     settings = settings or SoilSettings()
-    soils = load_soils(settings)
-    if len(soils) > 1:
-        names = ", ".join(repr(soil.name) for soil in soils[:8]) + (", …" if len(soils) > 8 else "")
-        raise InputError(
-            f"{settings.grading} holds {len(soils)} specimens: {names}. "
-            "Choose one with --specimen, or with specimen under [soil]."
-        )
-    if soils[0].problem:
-        raise InputError(soils[0].problem)
-    return soils[0]
+    if settings.grading is None:
+        return describe_soil(None, settings)
+    soil = _from_specimen(read_grading(settings.grading, settings), settings)
+    if soil.problem:
+        raise InputError(soil.problem)
+    return soil
 
 
 def load_soils(settings: SoilSettings) -> list[Soil]:

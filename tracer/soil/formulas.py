@@ -2,6 +2,8 @@
 
 import math
 
+from tracer.soil.liquid import water
+
 MM2 = 1e-6  # m² in a mm².
 
 
@@ -39,3 +41,27 @@ def beyer(d10_mm: float, cu: float) -> float:
 def barr(porosity: float, d10_mm: float, shape_factor: float = 1.175) -> float:
     """k = n³·d10²/(180·Cs²·(1 − n)²), with Cs from 1 for spheres to 1.35 for angular grains."""
     return porosity**3 * d10_mm**2 * MM2 / (180 * shape_factor**2 * (1 - porosity) ** 2)
+
+
+def terzaghi(porosity: float, d10_mm: float) -> float:
+    """k = 8.4×10⁻³·((n − 0.13)/∛(1 − n))²·d10², midway between smooth and rough grains; 0 for n ≤ 0.13."""
+    return 8.4e-3 * (max(porosity - 0.13, 0) / (1 - porosity) ** (1 / 3)) ** 2 * d10_mm**2 * MM2
+
+
+def usbr(d20_mm: float) -> float:
+    """k = 4.8×10⁻⁴·d20^0.3·d20², where the first d20 is in mm."""
+    return 4.8e-4 * d20_mm**2.3 * MM2
+
+
+def sauerbrei(porosity: float, d17_mm: float) -> float:
+    """k = 3.75×10⁻³·n³/(1 − n)²·d17². Its temperature factor is left to ρg/μ."""
+    return 3.75e-3 * porosity**3 / (1 - porosity) ** 2 * d17_mm**2 * MM2
+
+
+def chapuis(porosity: float, d10_mm: float) -> float:
+    """K = 10^(1.291e − 0.6435)·d10^(10^(0.5504 − 0.2937e)) in cm/s, taken as for water at 20 °C."""
+    e = porosity / (1 - porosity)
+    if e > 100:  # The power would overflow, far outside the formula's range.
+        return 0.0
+    conductivity_cm_s = 10 ** (1.291 * e - 0.6435) * d10_mm ** (10 ** (0.5504 - 0.2937 * e))
+    return conductivity_cm_s / 100 / water(20).fluidity_per_m_s

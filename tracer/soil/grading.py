@@ -77,6 +77,14 @@ class Grading:
         share = (scale(size_mm) - scale(sizes[upper - 1])) / (scale(sizes[upper]) - scale(sizes[upper - 1]))
         return passing[upper - 1] + share * (passing[upper] - passing[upper - 1])
 
+    def classes(self) -> dict[str, float]:
+        """The percent of the mass in each class, from coarse to fine, under labels such as "2 to 5 mm"."""
+        sizes = self.size_mm
+        between = (f"{fine:g} to {coarse:g} mm" for fine, coarse in pairwise(sizes))
+        labels = f"under {sizes[0]:g} mm", *between, f"over {sizes[-1]:g} mm"
+        shares = [round(high - low, 10) for low, high in pairwise((0, *self.percent_passing, 100))]
+        return dict(zip(reversed(labels), reversed(shares), strict=True))
+
     def class_surfaces_per_mm(self, top_size_mm: float | None = None, pan_size_mm: float = 0) -> list[float]:
         """Each class's share of the mass over its mean size, from the pan to the top sieve."""
         finest, coarsest = self.size_mm[0], self.size_mm[-1]

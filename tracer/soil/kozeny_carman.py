@@ -181,6 +181,8 @@ def reconcile(
         warnings.append("The Kozeny–Carman solver did not converge. Raise max_iterations.")
     if redundancy:
         summary = f"Reconciled {len(measurements)} measurements in {len(history) - 1} iterations."
+        if measured_m_s and tortuosity:
+            summary += " This K leans on the measured one; iteration 0 is the estimate without it."
     elif tortuosity is None:
         summary = "τ is inferred from the measured K, so Kozeny–Carman returns that K and is no estimate."
     else:

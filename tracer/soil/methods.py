@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from math import inf
 
 from tracer.soil import formulas
 
-LABELS = {"cu": "Cu", "effective_diameter_mm": "Dh", "pore_diameter_mm": "d0", "porosity": "the porosity"}
+LABELS = {"cu": "Cu", "porosity": "n"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Method:
 METHODS: Mapping[str, Method] = {
     "kovacs": Method("Kovacs", formulas.kovacs, ("porosity", "pore_diameter_mm"), Score(-0.22, 0.56, 0.56)),
     "amer_awad": Method(
-        "Amer–Awad", formulas.amer_awad, ("porosity", "d10_mm", "cu"), Score(0.94, 1.05, 0.02)
+        "Amer–Awad", formulas.amer_awad, ("porosity", "d10_mm", "cu"), Score(0.93, 1.05, 0.02)
     ),
     "kozeny_carman": Method(
         "Kozeny–Carman",
@@ -63,9 +64,37 @@ METHODS: Mapping[str, Method] = {
         "Slichter", formulas.slichter, ("porosity", "d10_mm"), Score(-0.06, 0.35, 0.89), {"d10_mm": (0.1, 5)}
     ),
     "beyer": Method(
-        "Beyer", formulas.beyer, ("d10_mm", "cu"), Score(0, 0, 0), {"d10_mm": (0.06, 0.6), "cu": (1, 20)}
+        "Beyer",
+        formulas.beyer,
+        ("d10_mm", "cu"),
+        Score(0.38, 0.56, 0.66),
+        {"d10_mm": (0.06, 0.6), "cu": (1, 20)},
     ),
     "barr": Method(
         "Barr", formulas.barr, ("porosity", "d10_mm", "barr_shape_factor"), Score(0.10, 0.39, 0.85)
+    ),
+    "terzaghi": Method(
+        "Terzaghi",
+        formulas.terzaghi,
+        ("porosity", "d10_mm"),
+        Score(0.18, 0.42, 0.83),
+        {"d50_mm": (0.5, inf), "cu": (2, inf)},
+    ),
+    "usbr": Method(
+        "USBR", formulas.usbr, ("d20_mm",), Score(-0.05, 0.36, 0.89), {"d50_mm": (0.25, 5), "cu": (1, 5)}
+    ),
+    "sauerbrei": Method(
+        "Sauerbrei",
+        formulas.sauerbrei,
+        ("porosity", "d17_mm"),
+        Score(0.22, 0.49, 0.77),
+        {"d17_mm": (0, 0.05)},
+    ),
+    "chapuis": Method(
+        "Chapuis",
+        formulas.chapuis,
+        ("porosity", "d10_mm"),
+        Score(0.24, 0.50, 0.77),
+        {"porosity": (0.3, 0.7), "d10_mm": (0.1, 2), "cu": (2, 12), "d10/d5": (1, 1.4)},
     ),
 }

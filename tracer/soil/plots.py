@@ -1,18 +1,31 @@
 """Figures, each drawn on a matplotlib Axes that the caller owns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from tracer.soil.area import AreaModel
 from tracer.soil.description import Description
+from tracer.soil.drainage import LambdaFit
+from tracer.soil.duncan import Duncan, TriaxialCurve
+from tracer.soil.gradation import GradationFits
 from tracer.soil.grading import Grading
 from tracer.soil.kozeny_carman import Solution
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["draw_grading", "draw_gradings", "draw_iterations"]
+__all__ = [
+    "draw_area_model",
+    "draw_gradation_fits",
+    "draw_grading",
+    "draw_gradings",
+    "draw_iterations",
+    "draw_lambda",
+    "draw_triaxial",
+]
 
 MAX_LEGEND = 12  # More curves than this cannot be told apart by colour.
 GREY = "0.4"
@@ -20,7 +33,7 @@ GREY = "0.4"
 
 def _as_text(name: str) -> str:
     """A user's name, which matplotlib must neither parse as maths nor hide for its underscore."""
-    return " " * name.startswith("_") + name.replace("$", r"\$")
+    return " " * name.startswith("_") + " ".join(name.split())[:60].replace("$", r"\$")
 
 
 def _grading_axes(ax: "Axes") -> None:
@@ -60,7 +73,7 @@ def draw_gradings(ax: "Axes", gradings: Mapping[str, Grading]) -> None:
     few = len(gradings) <= MAX_LEGEND
     for index, (name, grading) in enumerate(gradings.items()):
         if few:
-            style = "o-" if index < 10 else "s--"
+            style = "o-" if index < 6 else "s--"
             ax.plot(grading.size_mm, grading.percent_passing, style, markersize=3, label=_as_text(name))
         else:
             ax.plot(grading.size_mm, grading.percent_passing, color="C0", alpha=0.3, linewidth=0.8)
@@ -93,3 +106,54 @@ def draw_iterations(ax: "Axes", solution: Solution) -> None:
     ax.margins(y=0.15)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.ticklabel_format(axis="y", scilimits=(-2, 3), useMathText=True, useOffset=False)
+
+
+def draw_gradation_fits(ax: "Axes", grading: Grading, fits: GradationFits) -> None:
+    """The measured points, and each fitted equation with its RMS error."""
+    sizes = np.geomspace(grading.size_mm[0], max(grading.size_mm[-1], fits.zhu.parameters["dmax_mm"]), 300)
+    for fit, style in zip(fits.fits, ("-", ":", "--", "-."), strict=False):
+        label = f"{fit.equation.title()}, RMS {fit.rms_error_percent:.1f}"
+        ax.plot(sizes, fit.percent_passing(sizes), style, label=label)
+    ax.plot(grading.size_mm, grading.percent_passing, "o", color="black", markersize=4, label="Measured")
+    _grading_axes(ax)
+    ax.legend(fontsize="small", loc="upper left")
+
+
+def draw_area_model(ax: "Axes", model: AreaModel, area: ArrayLike, conductivity_m_s: ArrayLike) -> None:
+    """Measured K against the area under the gradation curve, with the model through it."""
+    areas = np.linspace(np.min(area), np.max(area), 200)
+    ax.plot(areas, [model.conductivity_m_s(value) or np.nan for value in areas], label="exp(aS)/(f + cS)")
+    ax.plot(area, conductivity_m_s, "o", color="black", label="Measured")
+    ax.set(yscale="log", xlabel="Area under the curve, S", ylabel="K (m/s)")
+    ax.legend(fontsize="small")
+
+
+def draw_lambda(ax: "Axes", fit: LambdaFit, removed: ArrayLike, conductivity_m_s: ArrayLike) -> None:
+    """Measured K against the share of fines removed, with the fitted line."""
+    ends = np.array([0, np.max(removed)])
+    ax.plot(ends, fit.conductivity_m_s * 10 ** (fit.lambda_ * ends), label=f"λ = {fit.lambda_:.4g}")
+    ax.plot(removed, conductivity_m_s, "o", color="black", label="Measured")
+    ax.set(yscale="log", xlabel="Share of the fines removed, Δs", ylabel="K (m/s)")
+    ax.legend(fontsize="small")
+
+
+def draw_triaxial(
+    stress_ax: "Axes",
+    volume_ax: "Axes",
+    model: Duncan,
+    curves: Sequence[TriaxialCurve],
+    measured: bool = True,
+) -> None:
+    """The model's lines at the pressures of `curves`, over their points if those were `measured`."""
+    for index, curve in enumerate(curves):
+        strain = curve.axial_strain_percent
+        line = model.curve(curve.cell_pressure_kpa, np.linspace(0, strain.max(), 200))
+        colour, label = f"C{index}", f"σ3 = {curve.cell_pressure_kpa:g} kPa"
+        stress_ax.plot(line.axial_strain_percent, line.deviator_kpa, color=colour, label=label)
+        volume_ax.plot(line.axial_strain_percent, line.volumetric_strain_percent, color=colour)
+        if measured:
+            stress_ax.plot(strain, curve.deviator_kpa, ".", color=colour, markersize=3)
+            volume_ax.plot(strain, curve.volumetric_strain_percent, ".", color=colour, markersize=3)
+    stress_ax.set(xlabel="Axial strain (%)", ylabel="Deviator stress (kPa)")
+    volume_ax.set(xlabel="Axial strain (%)", ylabel="Volumetric strain (%), compression positive")
+    stress_ax.legend(fontsize="small")

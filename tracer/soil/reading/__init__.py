@@ -18,7 +18,7 @@ from tracer.soil.reading.table import SieveTable, read_sieve_table
 from tracer.soil.settings import ReadingOptions
 from tracer.tables import decode, read_bytes
 
-__all__ = ["Specimen", "read_gradings"]
+__all__ = ["Specimen", "read_grading", "read_gradings"]
 
 
 def read_gradings(path: str | Path, options: ReadingOptions | None = None) -> list[Specimen]:
@@ -39,6 +39,23 @@ def read_gradings(path: str | Path, options: ReadingOptions | None = None) -> li
             sheet, form = text_sheet(text, encoding, path, options)
             specimens = _read_sheets([sheet], form, path, options)
     return specimens if options.specimen is None else [_select(specimens, options.specimen, path)]
+
+
+def read_grading(path: str | Path, options: ReadingOptions | None = None) -> Specimen:
+    """The one usable specimen that a file holds, or that `options` choose."""
+    specimens = read_gradings(path, options)
+    if len(specimens) > 1:
+        raise InputError(
+            f"{path} holds {len(specimens)} specimens: {_names(specimens)}. "
+            "Choose one with --specimen, or with specimen under [soil]."
+        )
+    if specimens[0].problem:
+        raise InputError(specimens[0].problem)
+    return specimens[0]
+
+
+def _names(specimens: list[Specimen]) -> str:
+    return ", ".join(repr(specimen.name) for specimen in specimens[:12]) + " and more" * (len(specimens) > 12)
 
 
 def _read_sheets(sheets: list[Sheet], form: str, path: Path, options: ReadingOptions) -> list[Specimen]:
@@ -135,8 +152,7 @@ def _select(specimens: list[Specimen], wanted: str, path: Path) -> Specimen:
         return (exact or loose)[0]
     if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(specimens):
         return specimens[int(wanted) - 1]
-    names = ", ".join(repr(specimen.name) for specimen in specimens[:12])
     raise InputError(
         f"{path} has no specimen {wanted!r}. Give a number from 1 to {len(specimens)}, or a name: "
-        f"{names}{', …' if len(specimens) > 12 else '.'}"
+        f"{_names(specimens)}."
     )

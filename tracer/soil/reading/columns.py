@@ -90,7 +90,9 @@ def _name(block: Block, index: int, cells: list[str]) -> str:
         ]
         if name := " ".join(sheet.text(row, index) for row in rows).strip():
             return name
-    plain = (cell for cell in cells if cell and not headings.features(cell) - {"name", "class", "size"})
+    plain = (
+        cell for cell in cells if cell and not headings.features(cell) - {"name", "class", "size", "title"}
+    )
     return " ".join(next(plain, "").split())
 
 

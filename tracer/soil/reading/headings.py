@@ -7,30 +7,56 @@ from functools import lru_cache
 MAX_HEADING = 120  # Longer text is a remark.
 
 _WORDS = {
-    "size": r"\b(sizes?|sieves?|screens?|diam(eters?)?|dia|apertures?|openings?|mesh|grainsize|particlesize"
-    r"|sievesize|korn|sieb(e|weite|groesse|groe|oeffnung|nummer)?|\w*maschenweite|lochweite|\w*durchmesser"
-    r"|korn(groessen?|gr\W*e|klassen?|gruppen?|fraktion))\b|^d\b(?! ?\d)|粒径|粒徑|孔径|孔徑|筛孔|篩孔|粒组|粒级"
-    r"|粒度|直径|筛号|目数",
-    "passing": r"\b(pass(ing|ed|es)?|percentpassing|finer|smaller|undersize|through|less than)\b|durchg"
-    r"|summenlinie|小于|小於|通过|通過|过筛|筛下|透过",
-    "retained": r"\b(retained|ret|retention|coarser|oversize|residue|larger|greater)\b|r(ue|u)ckst"
-    r"|筛余|篩餘|留筛|筛上|存留|遗留|停留|大于",
-    "class": r"\b(class|individual|fraction|frequency|incremental)\b|分计|含量|组成",
-    "cumulative": r"\b(cumm?(ul\w*)?|accum\w*|kum(ul\w*)?)\b|summe|summiert|\btotal\b|累计|累积|累計|累積|[σ∑]",
-    "percent": r"%|\b(per ?cent\w*|pct|perc|prozent\w*)\b|anteil|百分|率|分数",
-    "mass": r"\b(mass(es|en?)?|weights?|wt|grams?)\b|gewicht|质量|質量|重量|土重|筛余量",
-    "grams": r"[(\[/,] ?k?g\b|[a-z] k?g$|^k?g$|克",
-    "gross": r"(sieve|tare|sieb|tara) ?(\+|and|&|und|mit|with|plus) ?\w|(\+|and|&|und|mit|with) ?(sieve|tare|sieb"
-    r"|tara)|\b(gross|brutto)\b|筛 ?[+加] ?[土砂试]|[土砂样] ?[+加] ?筛",
-    "tare": r"\b(tare|tara|sieve only|empty|leer\w*|siebgewicht|siebmasse)\b|(mass|weight|wt)\W* of (the |each )?"
-    r"sieve|sieve (mass|weight|wt)|^(空筛|筛质量|筛重)",
-    "name": r"\b(sample|specimen|name|id|borehole|hole|location|depth|test|probe\w*|bohrung|tiefe|bezeichnung)\b"
-    r"|^(soil|material|boden)$|试样|土样|样品|样号|编号|名称|孔号|深度",
-    "other": r"\b(limits?|specs?|specification|envelope|min(imum)?|max(imum)?|mean|median|average|effective|log"
-    r"|error|remarks?|time|temp\w*|reading|d ?[1-9][05]|c[uc])\b|grenz|^(no|nr|#|index|row)\W*$"
-    r"|上限|下限|最大|平均|有效|序号|备注",
+    "size": (
+        r"\b(sizes?|sieves?|screens?|diam(eters?)?|dia|apertures?|openings?|mesh|(grain|particle|sieve)size)\b",
+        r"\b(korn(groessen?|gr\W*e|klassen?|gruppen?|fraktion)?|\w*durchmesser)\b",
+        r"\b(sieb(e|weite|groesse|oeffnung|nummer)?|\w*maschenweite|lochweite)\b",
+        r"粒径|粒徑|孔径|孔徑|筛孔|篩孔|粒组|粒级|粒度|直径|筛号|目数",
+        r"^d\b(?! ?\d)",
+    ),
+    "passing": (
+        r"\b(pass(ing|ed|es)?|percentpassing|finer|smaller|undersize|through|less than)\b",
+        r"durchg|summenlinie",
+        r"小于|小於|通过|通過|过筛|筛下|透过",
+    ),
+    "retained": (
+        r"\b(retained|ret|retention|coarser|oversize|residue|larger|greater)\b",
+        r"r(ue|u)ckst",
+        r"筛余|篩餘|留筛|筛上|存留|遗留|停留|大于",
+    ),
+    "class": (r"\b(class|individual|fraction|frequency|incremental)\b", r"分计|含量|组成"),
+    "cumulative": (
+        r"\b(cumm?(ul\w*)?|accum\w*|total)\b",
+        r"\bkum(ul\w*)?\b|summe|summiert",
+        r"累计|累积|累計|累積|[σ∑]",
+    ),
+    "percent": (r"%|\b(per ?cent\w*|pct|perc)\b", r"prozent|anteil", r"百分|率|分数"),
+    "mass": (r"\b(mass(es|en?)?|weights?|wt|grams?)\b", r"gewicht", r"质量|質量|重量|土重|筛余量"),
+    "grams": (r"[(\[/,] ?k?g\b|[a-z] k?g$|^k?g$|克",),
+    "gross": (
+        r"(sieve|tare|sieb|tara) ?(\+|and|&|und|mit|with|plus) ?\w",
+        r"(\+|and|&|und|mit|with) ?(sieve|tare|sieb|tara)|\b(gross|brutto)\b",
+        r"筛 ?[+加] ?[土砂试]|[土砂样] ?[+加] ?筛",
+    ),
+    "tare": (
+        r"\b(tare|sieve only|empty)\b|(mass|weight|wt)\W* of (the |each )?sieve|sieve (mass|weight|wt)",
+        r"\b(tara|leer\w*|siebgewicht|siebmasse)\b",
+        r"^(空筛|筛质量|筛重)",
+    ),
+    "name": (
+        r"\b(sample|specimen|name|id|borehole|hole|location|depth|test)\b|^(soil|material|bh)( no\W*)?$",
+        r"\b(probe\w*|bohrung|tiefe|bezeichnung)\b|^boden$",
+        r"试样|土样|样品|样号|编号|名称|孔号|深度",
+    ),
+    "title": (r"\b(analys[ie]s|distribution|test|report|results?|curve)\b", r"试验|分析|记录|曲线"),
+    "other": (
+        r"\b(limits?|specs?|specification|envelope|min(imum)?|max(imum)?|mean|median|average|effective)\b",
+        r"\b(log|error|remarks?|time|temp|temperature|reading|d ?[1-9]0|c[uc])\b|^(no|nr|#|index|row)\W*$",
+        r"grenz",
+        r"上限|下限|最大|平均|有效|序号|备注",
+    ),
 }
-_PATTERNS = {feature: re.compile(pattern) for feature, pattern in _WORDS.items()}
+_PATTERNS = {feature: re.compile("|".join(patterns)) for feature, patterns in _WORDS.items()}
 _UNITS = {
     "mm": r"(?<![a-z])(mm|millimet\w+)\b|毫米",
     "um": r"(?<![a-z])([μu]m|microns?|mi[ck]romet\w+)\b|微米",
@@ -41,17 +67,18 @@ _UNITS = {
     "mesh": r"\bmesh\b(?! (size|width|opening))|\b(no|nr|number|us|astm)\b|#|筛号|目",
 }
 _PAN = re.compile(
-    r"(in |the |bottom )*(pan|receiver|bottom|base|tray|boden|(auffang|boden)?schale|rest|筛底|篩底|底盘|底盤|底|盘)"
-    r"\W*([\d.,]+ ?\w{0,2}\W*)?"
+    r"(in |the |bottom )*(pan|receiver|bottom|base|tray|boden|(auffang|boden)?schale|rest"
+    r"|筛底|篩底|底盘|底盤|底|盘)\W*([\d.,]+ ?\w{0,2}\W*)?"
 )
 _SUM = re.compile(r"\b(totals?|sum|summe|gesamt\w*)\b|合计|总计|總計|合計|^[σ∑]")
 _INITIAL = re.compile(
-    r"(initial|original|dry|dried|total|sample|specimen)\b.*\b(mass|weight|wt)\b|\b(mass|weight|wt)\b.*\b(dry|sample"
-    r"|specimen|before|total)|einwaage|(trocken|gesamt|proben)(masse|gewicht)|(总|干土|试样|土样|筛前)\w*(质量|重)"
+    r"(initial|original|dry|dried|total|sample|specimen)\b.*\b(mass|weight|wt)\b"
+    r"|\b(mass|weight|wt)\b.*\b(dry|sample|specimen|before|total)"
+    r"|einwaage|(trocken|gesamt|proben)(masse|gewicht)|(总|干土|试样|土样|筛前)\w*(质量|重)"
 )
 _NOT_A_TOTAL = re.compile(
-    r"\b(wet|moist|bucket|container|tin|tare|with|after|final|loss|lost|error|perc\w*|unit)\b|[%+]|feucht|verlust"
-    r"|湿|损失|筛后|小于"
+    r"\b(wet|moist|bucket|container|tin|tare|with|after|final|loss|lost|error|perc\w*|unit)\b|[%+]"
+    r"|feucht|verlust|湿|损失|筛后|小于"
 )
 _SAMPLE = re.compile(
     r"((sample|specimen|soil)( (name|id|identity|no|number|ref\w*))?|probe(n?(nummer|bezeichnung|.nr))?"
@@ -87,7 +114,14 @@ def is_size_heading(text: str) -> bool:
     found = features(text)
     if "size" not in found or found & {"gross", "tare", "other"} or re.search(r"\d ?[mμµu]m|# ?\d", text):
         return False
-    return size_unit(text) is not None or not found & {"passing", "retained", "percent", "mass", "grams"}
+    return size_unit(text) is not None or not found & {
+        "passing",
+        "retained",
+        "percent",
+        "mass",
+        "grams",
+        "title",
+    }
 
 
 def quantity(found: frozenset[str]) -> str | None:
@@ -119,7 +153,7 @@ def is_pan(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def total_kind(text: str) -> str | None:
-    """ "initial" for a label of the specimen's dry mass, "sum" for one of a column's sum."""
+    """Whether a label is of the specimen's dry mass ("initial") or of a column's "sum"."""
     if len(text) > MAX_HEADING or _NOT_A_TOTAL.search(text := normal(text)):
         return None
     if _INITIAL.search(text) and not features(text) & {"retained", "passing"}:

@@ -73,7 +73,8 @@ def headed_blocks(sheet: Sheet) -> list[Block]:
             ways = [way for way in (_below(sheet, row, column), _below(turned, column, row)) if way]
             # Specimens may be numbered, but their numbers span far less than sizes do.
             if block := max(ways, key=_span, default=None):
-                taken.update((block.sheet.across, r, block.column) for r in range(block.first, block.last))
+                rows = range(block.heading_rows.start, block.last)
+                taken.update((block.sheet.across, taken_row, block.column) for taken_row in rows)
                 found += [block, *_repeats(block)]
     return _share_columns(found)
 
@@ -133,7 +134,7 @@ def _scan(sheet: Sheet, first: int, column: int, heading_row: int) -> dict[int, 
         label = parse_label(sheet.cell(row, column), sheet.decimal) or _label_beside(sheet, row, column)
         if label and label.has_size:
             size = _order(label)
-            if row - last > 1 or (last in labels and not labels[last].has_size):
+            if row - last > 1 or (last in labels and labels[last].kind in ("pan", "under", "total")):
                 onward = len(sizes) < 2 or (size - sizes[-1]) * (sizes[-1] - sizes[0]) > 0
                 if not (named or onward) or _new_headings(sheet, range(last + 1, row), column, heading_row):
                     break
