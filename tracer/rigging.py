@@ -41,8 +41,8 @@ __all__ = ["calibrate", "calibrate_camera", "first_picture", "open_footage", "se
 _AZIMUTH_TOLERANCE_DEG = 18.0
 # Cameras round one cell stand within about this share of the same distance.
 _LIKE_DISTANCE = 0.2
-# With the cameras in their true places, the views agree on at least this share of the dye.
-_LEAST_AGREEMENT = 0.5
+# With the cameras in their true places, less than this share of the dye is left unexplained.
+_MOST_UNEXPLAINED = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,13 +123,13 @@ def settle_places(experiment: Experiment, rig: Rig, views: Sequence["DyeView"]) 
     if all(free):  # Turning all the cameras together changes nothing, so one is held.
         free[next((index for index, fit in enumerate(fits) if fit.placed), 0)] = False
     sightings = [
-        Sighting(c, v.region.pixels(), v.mask, v.valid) for c, v in zip(rig.cameras, views, strict=True)
+        Sighting(c, v.region.pixels(), v.absorbance, v.mask, v.valid) for c, v in zip(rig.cameras, views, strict=True)
     ]
     found = place(cell, sightings, [like_turns(cell) if is_free else (0,) for is_free in free])
     if found is None:
         return rig
 
-    agreed = found.agreement >= _LEAST_AGREEMENT
+    agreed = found.unexplained < _MOST_UNEXPLAINED
     moved = [turned(cell, fit, quarters) for fit, quarters in zip(fits, found.quarters, strict=True)]
     # Stated places stand unless the dye clearly prefers others.
     fitting = [

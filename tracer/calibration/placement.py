@@ -1,7 +1,7 @@
 """Settle which of the cell's like sides each camera faces, by where the views agree on the dye.
 
-Each view leaves a set of voxels that could hold dye. With the cameras in their true places, these sets
-overlap along the whole plume, and nearly every dyed pixel looks at a part of the overlap.
+Absorbance adds along a ray, so with the cameras in their true places one coarse volume of dye explains every
+view. With a camera on the wrong side, no volume does.
 """
 
 from collections.abc import Sequence
@@ -9,29 +9,34 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from scipy import sparse
 
-from tracer.arrays import Floats, Ints, Mask
+from tracer.arrays import Floats, Mask
 from tracer.optics import Camera, Cell, trace_rays
 
 # Voxels along the cell's longest side, and rays along a picture's.
-_VOXELS, _RAYS = 40, 130
-# A voxel could hold dye when this share of the rays through it pass near dye.
-_DYED_SHARE = 0.7
-_LEAST_DYED_RAYS, _MOST_DYED_RAYS = 15, 800
+_VOXELS, _RAYS = 48, 130
+# A voxel could hold dye when this share of a view's rays through it pass near dye.
+_DYED_SHARE = 0.6
+_LEAST_DYED_RAYS = 8
+_MLEM_STEPS = 15
 # Placements kept as each further camera is added.
-_BEAM = 16
-# A placement is beaten when it leaves this much more of the dye unexplained.
-_CLEAR_LEAD = 0.08
-# Two placements give the same plume when this share of each lies within a voxel of the other.
-_SAME_PLUME = 0.9
+_BEAM = 8
+# A placement is beaten when it leaves this many times as much dye unexplained.
+_CLEAR_LEAD = 1.2
+# Two placements give the same plume when the middle of the dye stays within this many voxels at every level.
+_SAME_PLUME = 0.5
+
+Quarters = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """A camera's maps of the dye: (rows, columns, 2) pixels, where dye is, and where anything can be known."""
+    """A camera's maps of the dye, with the (rows, columns, 2) pixels that they are at."""
 
     camera: Camera
     pixels: Floats
+    absorbance: Floats
     dyed: Mask
     valid: Mask
 
@@ -41,106 +46,105 @@ class Placement:
     """Quarter turns for each camera.
 
     Attributes:
-        agreement: The share of the dye that the views then agree on.
-        rivals: Other turns that agree about as well, yet give another plume.
+        unexplained: The share of the absorbance that no volume of dye then explains.
+        rivals: Other turns that do about as well, yet give another plume.
     """
 
-    quarters: tuple[int, ...]
-    agreement: float
-    rivals: tuple[tuple[int, ...], ...]
+    quarters: Quarters
+    unexplained: float
+    rivals: tuple[Quarters, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class _Carving:
-    """The voxels that one view sees and that it clears of dye, and those along each of its dyed rays."""
+class _View:
+    """The voxels that one view sees and that it clears of dye, and how its rays near dye cross the rest."""
 
     seen: Mask
     cleared: Mask
-    dyed_rays: Ints
+    crossings: sparse.csc_array
+    absorbance: Floats
 
 
 def place(cell: Cell, sightings: Sequence[Sighting], choices: Sequence[Sequence[int]]) -> Placement | None:
     """The best of each camera's `choices` of quarter turns, or None if some view shows too little dye.
 
-    Among placements that agree about as well, the first choices win.
+    Among placements that give the same plume, the first choices win.
     """
-    carvings = [_carve(cell, sighting) for sighting in sightings]
-    if any(len(carving.dyed_rays) < _LEAST_DYED_RAYS for carving in carvings):
+    views = [view for sighting in sightings if (view := _view(cell, sighting))]
+    if len(views) < len(sightings):
         return None
-    scores: dict[tuple[int, ...], float] = {(turn,): 0.0 for turn in choices[0]}
+    kept: list[Quarters] = [(turn,) for turn in choices[0]]
     for turns in choices[1:]:
-        kept = sorted(scores, key=lambda quarters: -scores[quarters])[:_BEAM]
-        scores = {(*before, turn): _agreement(carvings, (*before, turn)) for before in kept for turn in turns}
-    best = max(scores, key=lambda quarters: scores[quarters])
-    close = [quarters for quarters, score in scores.items() if score > scores[best] - _CLEAR_LEAD]
-    rivals = [quarters for quarters in close if not _same_plume(carvings, quarters, best)]
+        tried = {(*before, k): _explain(views, (*before, k)) for before in kept[:_BEAM] for k in turns}
+        kept = sorted(tried, key=lambda quarters: tried[quarters][0])
+    unexplained, dye = tried[kept[0]]
+    close = [quarters for quarters in kept if tried[quarters][0] <= _CLEAR_LEAD * unexplained]
+    alike = [quarters for quarters in close if _same_plume(tried[quarters][1], dye)]
     first = tuple(turns[0] for turns in choices)
-    if first in close and first not in rivals:
-        best = first
-    return Placement(best, scores[best], tuple(rivals))
+    best = first if first in alike else kept[0]
+    return Placement(best, unexplained, tuple(quarters for quarters in close[1:] if quarters not in alike))
 
 
-def _carve(cell: Cell, sighting: Sighting) -> _Carving:
+def _view(cell: Cell, sighting: Sighting) -> _View | None:
     low, high = cell.inner_box_mm
     high[2] = cell.height_mm
     voxel_mm = max(high - low) / _VOXELS
     shape = np.rint((high - low) / voxel_mm).astype(int)
     if abs(shape[0] - shape[1]) <= 1:
-        shape[:2] = shape[0]
-    # Dye is widened by most of a voxel, so that the rays through a dyed voxel all count as dyed.
-    reach = 2 * round(0.7 * max(sighting.dyed.shape) / _VOXELS) + 1
-    near = cv2.dilate(
-        sighting.dyed.astype(np.uint8), cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (reach, reach))
-    )
+        shape[1] = shape[0]
 
-    def crossed(pixels: Floats) -> tuple[Ints, Ints]:
-        """The ray and the voxel of samples a voxel apart."""
-        rays = trace_rays(sighting.camera, cell, pixels)
-        steps_mm = voxel_mm * (np.arange(round(1.5 * _VOXELS)) + 0.5)
-        ray, leg, step = np.nonzero(rays.length_mm[..., None] > steps_mm)
-        points = rays.start_mm[ray, leg] + rays.direction[ray, leg] * steps_mm[step, None]
-        in_soil = points[:, 2] < high[2]
-        indices = ((points[in_soil] - low) / (high - low) * shape).astype(int)
-        return ray[in_soil], np.ravel_multi_index(indices.T, shape, mode="clip")
-
+    # The maps are blurred to what the voxels can show.
+    voxel_px = max(sighting.dyed.shape) / _VOXELS
+    disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (2 * round(voxel_px) + 1,) * 2)
+    near = cv2.dilate(sighting.dyed.astype(np.uint8), disc) > 0
+    absorbance = cv2.GaussianBlur(np.nan_to_num(sighting.absorbance).astype(np.float32), (0, 0), voxel_px / 2)
+    sampled = np.zeros_like(near)
     stride = max(1, round(max(near.shape) / _RAYS))
-    valid = sighting.valid[::stride, ::stride]
-    ray, voxel = crossed(sighting.pixels[::stride, ::stride][valid])
-    count = np.bincount(voxel, minlength=shape.prod()).reshape(shape)
-    dyed = np.bincount(voxel, near[::stride, ::stride][valid][ray], shape.prod()).reshape(shape)
+    sampled[::stride, ::stride] = sighting.valid[::stride, ::stride]
 
-    pixels = sighting.pixels[sighting.dyed]
-    ray, voxel = crossed(pixels[:: len(pixels) // _MOST_DYED_RAYS + 1])
-    _, starts, row = np.unique(ray, return_index=True, return_inverse=True)
-    column = np.arange(len(ray)) - starts[row]
-    # Short rays are padded with their first voxel.
-    dyed_rays = np.repeat(voxel[starts, None], column.max(initial=0) + 1, axis=1)
-    dyed_rays[row, column] = voxel
-    return _Carving(count > 0, dyed < _DYED_SHARE * count, dyed_rays)
+    rays = trace_rays(sighting.camera, cell, sighting.pixels[sampled])
+    # Neighbouring rays are sampled out of step, or whole planes of voxels would be missed together.
+    phase = np.random.default_rng(0).random(len(rays.length_mm))
+    ray, leg, step = np.nonzero(rays.length_mm[..., None] / voxel_mm - phase[:, None, None] > np.arange(2 * _VOXELS))
+    points = rays.start_mm[ray, leg] + rays.direction[ray, leg] * (voxel_mm * (step + phase[ray]))[:, None]
+    in_soil = points[:, 2] < high[2]
+    voxel = np.ravel_multi_index(((points[in_soil] - low) / (high - low) * shape).astype(int).T, shape, "clip")
+    crossings = sparse.csr_array((np.ones(len(voxel), np.float32), (ray[in_soil], voxel)), (len(phase), shape.prod()))
 
-
-def _plume(carvings: Sequence[_Carving], quarters: Sequence[int]) -> Mask:
-    """The voxels that two views or more see, and that none clears."""
-    placed = list(zip(carvings, quarters, strict=False))
-    seen = np.sum([np.rot90(carving.seen, turn) for carving, turn in placed], axis=0)
-    return (seen >= 2) & ~np.any([np.rot90(carving.cleared, turn) for carving, turn in placed], axis=0)
+    counted = near[sampled] & (crossings.sum(axis=1) > 0)
+    if (counted & sighting.dyed[sampled]).sum() < _LEAST_DYED_RAYS:
+        return None
+    every, dyed = (rows.sum(axis=0).reshape(shape) for rows in (crossings, crossings[counted]))
+    return _View(every > 0, dyed < _DYED_SHARE * every, crossings[counted].tocsc(), absorbance[sampled][counted].clip(0))
 
 
-def _agreement(carvings: Sequence[_Carving], quarters: Sequence[int]) -> float:
-    plume = _plume(carvings, quarters)
-    shares = [
-        np.rot90(plume, -turn).ravel()[carving.dyed_rays].any(axis=1).mean()
-        for carving, turn in zip(carvings, quarters, strict=False)
-    ]
-    return float(np.mean(shares))
+def _explain(views: Sequence[_View], quarters: Quarters) -> tuple[float, Floats]:
+    """The share of the absorbance that the best volume of dye leaves unexplained, and that volume."""
+    placed = list(zip(views, quarters, strict=False))
+    seen = np.sum([np.rot90(view.seen, turn) for view, turn in placed], axis=0)
+    free = (seen >= 2) & ~np.any([np.rot90(view.cleared, turn) for view, turn in placed], axis=0)
+    voxels = np.arange(free.size).reshape(free.shape)
+    crossings = [view.crossings[:, np.rot90(voxels, turn)[free]] for view, turn in placed]
+    coverage = np.sum([part.sum(axis=0) for part in crossings], axis=0) + 1e-9
+
+    dye = np.ones(free.sum(), np.float32)
+    for _ in range(_MLEM_STEPS):
+        boost, misses = np.zeros_like(dye), []
+        for (view, _), part in zip(placed, crossings, strict=True):
+            # Each camera has its own scale of absorbance.
+            expected = part @ dye + 1e-9
+            expected *= (view.absorbance[expected > 1e-8].sum() + 1e-9) / expected.sum()
+            boost += part.T @ (view.absorbance / expected.clip(1e-9))
+            misses.append(np.abs(expected - view.absorbance).sum() / (view.absorbance.sum() + 1e-9))
+        dye *= boost / coverage
+    volume = np.zeros(free.shape)
+    volume[free] = dye
+    return float(np.mean(misses)), volume
 
 
-def _same_plume(carvings: Sequence[_Carving], one: Sequence[int], other: Sequence[int]) -> bool:
-    if one == other:
-        return True
-    from scipy.ndimage import binary_dilation
-
-    first, second = _plume(carvings, one), _plume(carvings, other)
-    return all(
-        (binary_dilation(a) & b).sum() >= _SAME_PLUME * b.sum() for a, b in ((first, second), (second, first))
-    )
+def _same_plume(one: Floats, other: Floats) -> bool:
+    """Whether the middle of the dye runs the same way down two volumes."""
+    weights = np.minimum(one.sum(axis=(0, 1)), other.sum(axis=(0, 1)))
+    places = np.indices(one.shape[:2])
+    middles = [np.tensordot(places, dye, 2) / (dye.sum(axis=(0, 1)) + 1e-12) for dye in (one, other)]
+    return bool(weights @ np.linalg.norm(middles[0] - middles[1], axis=0) < _SAME_PLUME * weights.sum())
