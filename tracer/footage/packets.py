@@ -45,6 +45,9 @@ class PacketTable:
                     rows.append((stamp, packet.is_keyframe, packet.is_discard))
         stamps, key, hidden = np.array(rows, np.int64).reshape(-1, 3).T
         keys = np.flatnonzero(key)
+        decoder = container.streams.video[track].codec_context
+        if counted and decoder.has_b_frames and decoder.name not in ("h264", "hevc"):
+            keys = keys[:1]  # older codecs lose some frames after a seek, which would upset the count
         order = np.unique(stamps, return_index=True)[1]
         # A recording cut from a longer one may open with frames whose reference is gone.
         readable = (hidden == 0) & (stamps >= stamps[keys[0]]) if len(keys) else np.zeros(len(stamps), bool)

@@ -33,6 +33,7 @@ class Layout:
     chroma_centred: bool
     """JPEG puts a colour sample between its two luma samples; MPEG puts it on the left one."""
     hdr_gain: float = 1.0
+    """What brings HDR light into the range of sRGB."""
 
     @classmethod
     def of(cls, frame: av.VideoFrame, pixel_aspect: float, codec: str) -> "Layout":

@@ -19,23 +19,10 @@ from tracer.footage.photos import PHOTO_SUFFIXES
 from tracer.footage.planes import Layout
 from tracer.footage.region import Region
 
-VIDEO_SUFFIXES = (
-    ".mp4",
-    ".mov",
-    ".m4v",
-    ".avi",
-    ".mts",
-    ".m2ts",
-    ".ts",
-    ".mkv",
-    ".webm",
-    ".mpg",
-    ".wmv",
-    ".3gp",
-)
+VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mts", ".m2ts", ".ts", ".mkv", ".webm")
 CAPTURE_RATE_TAG = "com.android.capture.fps"
 SLOW_MOTION_FPS = 100  # ordinary videos carry the tag too, and fall below it in dim light
-MISSING_S = 1.0  # a file this much shorter than its header says has lost its tail
+MISSING_S = 0.5  # a file this much shorter than its header says has lost its tail
 COPY_AGAIN = "Copy it from the camera again, and let the copy finish."
 
 
@@ -129,25 +116,23 @@ def _choose_track(path: Path, container: InputContainer, track: int | None) -> i
             range(len(streams)), key=lambda index: (streams[index].frames, streams[index].duration or 0)
         )
     if not 0 <= track < len(streams):
-        raise InputError(
-            f"{path} has no video track {track}. Its tracks are numbered 0 to {len(streams) - 1}."
-        )
+        raise InputError(f"{path} has only {len(streams)} video track(s). Lower `track`, or leave it out.")
     return track
 
 
 def _check_whole(path: Path, container: InputContainer, table: PacketTable, played_s: Floats) -> None:
     """Refuse a file that ends before its own header or index says it should."""
     stream, kind = container.streams.video[table.track], container.format.name
-    found, promised = played_s[-1], 0.0
+    found, promised, size = played_s[-1], 0.0, path.stat().st_size
     if "mp4" in kind:
-        index = getattr(stream, "index_entries", ())
-        cut = not table.complete or (len(index) > 0 and index[-1].pos + index[-1].size > container.size)
+        index = getattr(stream, "index_entries", [])  # older PyAV has none
+        cut = not table.complete or (len(index) > 0 and index[-1].pos + index[-1].size > size)
         promised = float((stream.duration or 0) * (stream.time_base or 0))
     elif kind == "avi":
         promised = float(stream.frames * (stream.time_base or 0))
         cut = not table.complete
     elif kind == "mpegts":  # it has no header, but is made of packets of a fixed size
-        cut = all(container.size % size for size in (188, 192, 204))
+        cut = all(size % packet for packet in (188, 192, 204))
     else:
         cut = not table.complete
         promised = (container.duration or 0) / av.time_base

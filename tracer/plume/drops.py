@@ -8,23 +8,23 @@ import numpy as np
 
 from tracer.arrays import Floats, Mask, Picture
 from tracer.plume.colour import LEAST_PIXELS, Dye, tinted
-from tracer.plume.light import to_codes, to_density
-from tracer.plume.maps import blur, grown
-from tracer.plume.scene import Sample
-from tracer.plume.segment import FAINTEST, LEAST_NOISE, Patch, quick_patch
+from tracer.plume.hands import ENDING
+from tracer.plume.light import LUMA, to_codes, to_density
+from tracer.plume.maps import blur, grown, scatter
+from tracer.plume.scene import Sample, Scene
+from tracer.plume.segment import FAINTEST, FLANK_PX, LEAST_NOISE, quick_patch
 from tracer.plume.survey import LEARNING_FRAMES, Survey
+from tracer.plume.track import Track
 from tracer.plume.view import DyeView
 
 SCAN_GAPS_S = (1.0, 0.15)  # a first search, and a second before saying that there is no dye
-SAMPLES_A_PASSAGE = 5  # frames while a drop passes one pixel, which makes its track even within 1%
-MOST_FRAMES = 80
-LEVELS = FAINTEST * 1.6 ** np.arange(10)  # the first time at each is kept, as the peak is not yet known
+SAMPLES_A_PASSAGE = 3  # the fewest frames while a drop passes one pixel that leave its track unbeaded
 
 
 def trace_drops(survey: Survey) -> DyeView | None:
     """The view of dye that comes and goes, or None when there is none."""
     scene = survey.scene
-    survey = replace(survey, background=_usual_density(survey))
+    survey = replace(survey, background=_between_drops(survey))
     for gap_s in SCAN_GAPS_S:
         times_s, active, busiest = _scan(survey, gap_s)
         if active.any():
@@ -39,7 +39,7 @@ def trace_drops(survey: Survey) -> DyeView | None:
     view = _follow(survey, survey.dye, spans_s, step_s)
     # Drops so quick that one could cross between two looks call for a closer search.
     if view is not None and np.isfinite(view.arrival_s).any():
-        crossing_s = np.ptp(np.nanquantile(view.arrival_s, [0.02, 0.98]))
+        crossing_s = float(np.ptp(np.nanquantile(view.arrival_s, [0.02, 0.98])))
         if crossing_s < 1.2 * np.diff(times_s).max(initial=0):
             times_s, active, _ = _scan(survey, max(crossing_s / 4, step_s))
             if any(all(not start <= time_s <= stop for start, stop in spans_s) for time_s in times_s[active]):
@@ -48,21 +48,30 @@ def trace_drops(survey: Survey) -> DyeView | None:
     return view
 
 
-def _usual_density(survey: Survey) -> Floats:
-    """The median of the survey, in which no drop stays; the first frame may hold one."""
+def _between_drops(survey: Survey) -> Floats:
+    """Each pixel's mean density over the samples with no drop on it. The first frame may hold one."""
     if survey.background_given:
         return survey.background
-    samples = survey.samples[:: 1 + len(survey.samples) // 12]
-    stack = np.empty((len(samples), *survey.background.shape), np.float16)
-    for layer, sample in zip(stack, samples, strict=True):
-        layer[:] = survey.scene.density(sample)
-        if sample.hidden is not None:
-            layer[sample.hidden] = survey.background[sample.hidden]
-    usual = np.empty_like(survey.background)
-    for row in range(0, len(usual), 32):
-        ranked = np.sort(stack[:, row : row + 32].astype(np.float32), axis=0)
-        usual[row : row + 32] = ranked[len(stack) // 4 : len(stack) - len(stack) // 3].mean(axis=0)
-    return usual
+    scene = survey.scene
+    lumas = np.array([blur(scene.density(sample)[..., LUMA], 1.5) for sample in survey.samples])
+    clearest = len(lumas) // 5
+    usual = np.partition(lumas, clearest, axis=0)[clearest]
+    # A little of the first frame stands in wherever no sample is clear.
+    total, count = survey.background * np.float32(1e-3), np.full(usual.shape, 1e-3, np.float32)
+    for sample, luma in zip(survey.samples, lumas, strict=True):
+        clear = survey.seen(sample) & (
+            luma < usual + max(FAINTEST / 3, 3 * scatter(luma - usual, survey.valid))
+        )
+        cv2.add(total, scene.density(sample), dst=total, mask=clear.view(np.uint8))
+        count += clear
+    return total / count[..., None]
+
+
+def _stains(survey: Survey, dye: Dye, peak: Floats) -> Mask:
+    """Where dye has come to stay, and would swamp the sum of the drops."""
+    ending = survey.samples[-max(ENDING, len(survey.samples) // 4) :]
+    lasting = np.min([blur(dye.absorbance(survey.change(sample)), 1.0) for sample in ending], axis=0)
+    return grown(lasting > np.maximum(2 * FAINTEST, peak / 2), 3)
 
 
 def _scan(survey: Survey, gap_s: float) -> tuple[Floats, Mask, list[Sample]]:
@@ -103,75 +112,34 @@ def _passage_s(survey: Survey, dye: Dye, sample: Sample) -> float:
     return 2 * lag_s
 
 
-class _Track:
-    """The running sums of one pass through the drops, in memory that does not grow."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.integral, self.peak, self.variance = (np.zeros(shape, np.float32) for _ in range(3))
-        self.hits = np.zeros(shape, np.int32)
-        self._last, self._first_peak = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        self._passed = np.zeros(shape, bool)
-        self._reached_s = np.full((len(LEVELS), *shape), np.nan, np.float32)
-        self.at_start: Mask | None = None
-        self.history: list[tuple[float, Floats]] = []
-        self._stride, self._count, self._grew_s, self._ground, self._last_s = 1, 0, 0.0, 0, 0.0
-
-    def add(self, time_s: float, patch: Patch, resumed: bool) -> None:
-        """Take in the next frame. `resumed` says that a quiet stretch was skipped before it."""
-        step_s = 0.0 if resumed else time_s - self._last_s
-        self.integral += patch.absorbance * step_s
-        self.variance += patch.support * np.float32(patch.noise**2 * step_s)
-        self.hits += patch.mask
-        np.maximum(self.peak, patch.absorbance, out=self.peak)
-        if self.at_start is None:
-            self.at_start = patch.mask
-        now = blur(patch.absorbance, 0.7)
-        self._passed |= (self.hits > 0) & (self._first_peak > 3 * FAINTEST) & (now < self._first_peak / 3)
-        rising = np.nonzero((now > self._first_peak) & ~self._passed)
-        values, last = now[rising], self._last[rising]
-        crossed = (self._first_peak[rising] < LEVELS[:, None]) & (values >= LEVELS[:, None])
-        times_s = time_s - step_s * (values - LEVELS[:, None]) / np.maximum(values - last, 1e-6)
-        self._reached_s[:, *rising] = np.where(crossed, times_s, self._reached_s[:, *rising])
-        self._first_peak[rising] = values
-        self._last, self._last_s = now, time_s
-        self._remember(time_s, patch.absorbance)
-
-    def _remember(self, time_s: float, absorbance: Floats) -> None:
-        """Keep frames while drops break new ground, dropping every other one when there are too many."""
-        ground = np.count_nonzero(self.hits)
-        if ground > 1.02 * self._ground:
-            self._ground, self._grew_s = ground, time_s
-        if not ground:
-            self.history.clear()
-        if len(self.history) == MOST_FRAMES and self._grew_s > self.history[-MOST_FRAMES // 8][0]:
-            self.history, self._stride = self.history[::2], 2 * self._stride
-        if len(self.history) < MOST_FRAMES and (self._count % self._stride == 0 or not ground):
-            self.history.append((time_s, absorbance.astype(np.float16)))
-        self._count += 1
-
-    def arrival_s(self) -> Floats:
-        """When the first drop brought each pixel to half of what it brought at most."""
-        rung = np.interp(self._first_peak / 2, LEVELS, np.arange(len(LEVELS)))
-        below = np.minimum(rung.astype(int), len(LEVELS) - 2)[None]
-        low, high = (np.take_along_axis(self._reached_s, index, 0)[0] for index in (below, below + 1))
-        return (low + (rung - below[0]) * np.nan_to_num(high - low)).astype(np.float32)
+def _evenly(scene: Scene, start_s: float, stop_s: float, step_s: float) -> Floats:
+    """Every so many frames, or key frames if they will do: uneven steps would band the track."""
+    for pool_s in (scene.key_times_s, scene.times_s):
+        times_s = np.union1d(pool_s[(pool_s > start_s) & (pool_s < stop_s)], [start_s, stop_s])
+        stride = int(step_s / np.quantile(np.diff(times_s), 0.9))
+        if stride:
+            break
+    return np.union1d(times_s[:: max(1, stride)], stop_s)
 
 
 def _follow(survey: Survey, dye: Dye, spans_s: list[tuple[float, float]], step_s: float) -> DyeView | None:
     scene = survey.scene
-    track = _Track(scene.region.shape)
+    track = Track(scene.region.shape)
     for number, (start_s, stop_s) in enumerate(spans_s, 1):
-        times_s = scene.spaced(start_s, stop_s, step_s, slack=1)
+        times_s = _evenly(scene, start_s, stop_s, step_s)
         for count, sample in enumerate(scene.read(times_s, until=0.5 + 0.4 * number / len(spans_s))):
             sample = survey.hands.marked(sample)
             track.add(sample.time_s, quick_patch(survey.change(sample), dye, survey.seen(sample)), not count)
-    mask = track.hits >= 2  # what shows in one frame only is a glint or a glitch
+    valid = survey.valid & ~_stains(survey, dye, track.peak)
+    mask = valid & (track.hits >= 2)  # what shows in one frame only is a glint or a glitch
     if np.count_nonzero(mask) < LEAST_PIXELS or track.at_start is None:
         return None
     strong = mask & (track.peak >= np.median(track.peak[mask]))
     dwell_s = float(np.median(track.integral[strong] / track.peak[strong]))
-    absorbance = track.integral / dwell_s * grown(mask, 6)
-    arrival_s = np.where(mask & ~track.at_start, track.arrival_s(), np.float32(np.nan))
+    absorbance = track.integral / dwell_s * (grown(mask, FLANK_PX) & valid)
+    # On the track's faint edge, the first drop may have passed unseen.
+    timed = mask & ~track.at_start & (track.peak > 4 * FAINTEST)
+    arrival_s = np.where(timed, track.arrival_s(), np.float32(np.nan))
     last_s = np.nanquantile(arrival_s, 0.99) + dwell_s if np.isfinite(arrival_s).any() else np.inf
     history = [entry for entry in track.history if entry[0] <= last_s]
     return DyeView(
@@ -179,7 +147,7 @@ def _follow(survey: Survey, dye: Dye, spans_s: list[tuple[float, float]], step_s
         region=scene.region,
         absorbance=absorbance,
         mask=mask,
-        valid=survey.valid,
+        valid=valid,
         # Compression repeats its errors from frame to frame, so they are taken not to average out.
         noise=max(LEAST_NOISE, float(np.sqrt(np.median(track.variance[mask]) / dwell_s))),
         arrival_s=arrival_s,

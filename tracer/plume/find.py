@@ -12,10 +12,11 @@ from tracer.plume.drops import trace_drops
 from tracer.plume.scene import Scene
 from tracer.plume.segment import LEAST_NOISE
 from tracer.plume.survey import Survey, take_survey
-from tracer.plume.trail import trace_trail
+from tracer.plume.trail import trace_still, trace_trail
 from tracer.plume.view import DyeView
 from tracer.progress import Progress, silent
 
+STUB = 0.3  # of the cell: a shorter trail may be only a stain that drops left behind
 UNSEEN_SHARE = 0.25  # of the cell: more than this black or burnt out is worth a warning
 
 
@@ -42,12 +43,24 @@ def find_dye(
     """
     scene = Scene(footage, outline_px, masks, window_s, progress)
     survey = take_survey(scene, background, colour)
-    view = trace_trail(survey)
-    if view is None and footage.timed and len(scene.times_s) > 1:
-        view = trace_drops(survey)
-    view = view or _without_dye(survey)
+    view = _moving_dye(survey) or trace_still(survey) or _without_dye(survey)
     scene.report(1.0)
     return replace(view, warnings=(*footage.warnings, *scene.warnings(), *_doubts(survey, view)))
+
+
+def _moving_dye(survey: Survey) -> DyeView | None:
+    if not survey.scene.footage.timed or len(survey.scene.times_s) < 2:
+        return None
+    trail = trace_trail(survey)
+    if _extent_px(trail) > STUB * survey.scene.cell_px:
+        return trail
+    drops = trace_drops(survey)
+    return drops if _extent_px(drops) > 2 * _extent_px(trail) else trail
+
+
+def _extent_px(view: DyeView | None) -> int:
+    """The number of rows or of columns that hold dye, whichever is greater."""
+    return 0 if view is None else max(int(view.mask.any(axis=axis).sum()) for axis in (0, 1))
 
 
 def _without_dye(survey: Survey) -> DyeView:

@@ -51,7 +51,7 @@ def scatter(values: Floats, where: Mask) -> float:
     """The standard deviation of a map's noise about zero, unmoved by dye in a minority of its pixels."""
     picked = np.abs(values[::3, ::3][where[::3, ::3]])
     # The lower quartile of |noise| is 0.3186 standard deviations.
-    return float(np.quantile(picked, 0.25)) / 0.3186 if picked.size else 0.0
+    return float(np.partition(picked, picked.size // 4)[picked.size // 4]) / 0.3186 if picked.size else 0.0
 
 
 def smooth_field(values: Floats, known: Mask, sigma_px: float) -> Floats:

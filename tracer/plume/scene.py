@@ -111,7 +111,7 @@ class Scene:
     def spaced(self, start_s: float, stop_s: float, gap_s: float, slack: float = 2.0) -> Floats:
         """Frame times about `gap_s` apart. Key frames are far cheaper, so they may be `slack` times that."""
         grid = np.linspace(start_s, stop_s, int(np.ceil((stop_s - start_s) / max(gap_s, 1e-6))) + 1)
-        if len(self.key_times_s):
+        if len(self.key_times_s) and gap_s > 0:
             keys = _nearest(self.key_times_s, grid)
             grid = np.where(np.abs(keys - grid) <= slack * gap_s / 2, keys, grid)
         return np.unique(_nearest(self.times_s, grid))

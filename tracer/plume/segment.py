@@ -2,15 +2,16 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from tracer.arrays import Floats, Mask
 from tracer.plume.colour import COLOUR_BLUR_PX, LEAST_PIXELS, Dye
-from tracer.plume.maps import blur, grown, pieces_holding, scatter, smooth_field
+from tracer.plume.maps import blur, disc, grown, pieces_holding, scatter, smooth_field
 
 FAINTEST = 0.05  # absorbance: below this, compression's own blotches look the same
 LEAST_NOISE = 0.004  # rounding to 8 bits leaves this much, even where compression repeats a pixel exactly
-COLOUR_SHARE = 0.4  # of a pixel's darkening that its tint must account for
+COLOUR_SHARE = 0.25  # of a pixel's darkening that its tint must explain; thin dye loses much of its tint
 FLANK_PX = 6  # dye too faint to detect still lies this far beside the rest
 SHADING = 0.06  # of the cell's width: light that changes more gradually than this is not dye
 
@@ -23,6 +24,7 @@ class Patch:
     mask: Mask
     support: Mask
     """The mask and its faint flanks. The absorbance is zero elsewhere."""
+    known: Mask
     noise: float
 
 
@@ -32,7 +34,7 @@ def dyed(absorbance: Floats, by_colour: Floats, where: Mask) -> Mask:
     least = max(FAINTEST, 3 * scatter(smooth, where))
     least_colour = max(FAINTEST, 2.5 * scatter(by_colour, where))
     likely = where & (smooth > least) & (by_colour > np.maximum(least_colour, COLOUR_SHARE * smooth))
-    return pieces_holding(likely, (smooth > 2 * least) & (by_colour > 2 * least_colour), LEAST_PIXELS / 2)
+    return pieces_holding(likely, (smooth > 2 * least) & (by_colour > 1.5 * least_colour), LEAST_PIXELS / 2)
 
 
 def quick_patch(change: Floats, dye: Dye, where: Mask) -> Patch:
@@ -40,7 +42,7 @@ def quick_patch(change: Floats, dye: Dye, where: Mask) -> Patch:
     absorbance = dye.absorbance(change)
     mask = dyed(absorbance, dye.by_colour(change), where)
     support = grown(mask, FLANK_PX) & where
-    return Patch(absorbance * support, mask, support, max(LEAST_NOISE, scatter(absorbance, where)))
+    return Patch(absorbance * support, mask, support, where, max(LEAST_NOISE, scatter(absorbance, where)))
 
 
 def careful_patch(change: Floats, dye: Dye, where: Mask) -> Patch:
@@ -48,13 +50,18 @@ def careful_patch(change: Floats, dye: Dye, where: Mask) -> Patch:
     clear = where & ~grown(quick_patch(change, dye, where).support, FLANK_PX // 2)
     change = change - smooth_field(change, clear, SHADING * min(where.shape))
     absorbance, by_colour = dye.absorbance(change), dye.by_colour(change)
-    # Darkening that no tint accounts for is shadow. Only its clear excess is removed, to keep luma's detail.
-    smooth = blur(absorbance, COLOUR_BLUR_PX)
-    doubt = 3 * scatter(smooth - by_colour, clear) + FAINTEST + 0.5 * np.abs(by_colour)
-    excess = smooth - by_colour
-    absorbance = absorbance - excess * np.clip(np.abs(excess) / doubt - 1, 0, 1)
+    # Darkening that no tint accounts for is shadow. Only its clear excess counts, to keep luma's detail.
+    excess = blur(absorbance, COLOUR_BLUR_PX) - by_colour
+    doubt = 3 * scatter(excess, clear) + FAINTEST + cv2.dilate(np.abs(by_colour), disc(2))
+    shadow = np.clip(np.abs(excess) / doubt - 1, 0, 1)
+    absorbance = absorbance - excess * shadow
     mask = dyed(absorbance, by_colour, where)
-    support = grown(mask, FLANK_PX) & where
-    beside = absorbance[grown(support, FLANK_PX) & where & ~support]
-    noise = float(beside.std()) if beside.size > 100 else scatter(absorbance, where)
-    return Patch(absorbance * support, mask, support, max(LEAST_NOISE, noise))
+    # A grey patch may be a bubble, or a sliver of dye whose colour the file has lost: it is not called clear.
+    known = where & (mask | (shadow == 0))
+    support = grown(mask, FLANK_PX) & known
+    beside = absorbance[grown(support, FLANK_PX) & known & ~support]
+    # Nine tenths of normal noise lie within 1.645 standard deviations.
+    noise = (
+        float(np.quantile(np.abs(beside), 0.9)) / 1.645 if beside.size > 100 else scatter(absorbance, where)
+    )
+    return Patch(absorbance * support, mask, support, known, max(LEAST_NOISE, noise))

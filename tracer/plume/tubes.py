@@ -27,10 +27,11 @@ def find_tubes(scene: Scene, coloured: Mask, luma: Floats) -> Mask:
         if not around.any():
             continue
         clear, dark = float(np.median(luma[around])), float(np.quantile(luma[stub], 0.9))
-        core = stub & (luma > (clear + dark) / 2)
+        darker = luma > (clear + dark) / 2
+        core = stub & darker
         if dark - clear < 0.1 or core.sum() < 4:
             continue
-        width_px = 2 * float(cv2.distanceTransform(np.pad(core, 1).view(np.uint8), cv2.DIST_L2, 3).max())
+        width_px = 2 * float(cv2.distanceTransform(darker.view(np.uint8), cv2.DIST_L2, 3)[core].max())
         if width_px > WIDEST * scene.cell_px:
             continue
         start = np.argwhere(core).mean(axis=0)[::-1]
@@ -56,5 +57,6 @@ def _follow(unlike: Floats, start: Floats, width_px: float, scene: Scene) -> Flo
     # A stream a pixel or two wide flickers in strength as it crosses the pixels.
     like = np.logical_and.accumulate(worst < (EVEN if width_px > 4 else 2 * EVEN), axis=1)
     inward = like & (along(scene.outside.astype(np.float32), 0) < 0.5)
-    best = np.argmax(inward.sum(axis=1))
-    return axes[best, max(0, like[best].sum() - 1)] if inward.any() else start
+    best = np.argmax((inward * (1 - worst / EVEN / 2)).sum(axis=1))
+    # The line that is drawn to this end gets a round cap.
+    return axes[best, max(0, like[best].sum() - 1 - int(width_px / 3))] if inward.any() else start

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from tracer.arrays import Floats, Mask, Picture
 from tracer.footage import Region
 
+MOST_HISTORY = 80  # frames, which bounds the size of a view
+
 
 @dataclass(frozen=True, eq=False)
 class DyeView:
