@@ -150,8 +150,8 @@ def bao() -> None:
         ]
         model = refit.model
         table(
-            f"Bao et al. 2020, series {series}: K in cm/s. Refitted in logs, a = {model.a:.4g}, f = {model.f:.4g}, "
-            f"c = {model.c:.4g}",
+            f"Bao et al. 2020, series {series}: K in cm/s. Refitted in logs, "
+            f"a = {model.a:.4g}, f = {model.f:.4g}, c = {model.c:.4g}",
             ["Test", "Area", "printed", "Measured K", "Paper's constants", "printed", "Refitted"],
             rows,
         )

@@ -106,10 +106,14 @@ def _guess_encoding(data: bytes) -> str:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 10:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if _decodes(data, "utf-8"):
+    utf8 = _decodes(data, "utf-8")
+    # A few GBK characters, such as 前 and 图片, happen to be valid UTF-8 for rare phonetic letters.
+    if utf8 and (not re.search(rb"[\xc6-\xca][\xa1-\xbf]", data) or re.search(rb"[\xe0-\xf4]", data)):
         return "utf-8"
     if _decodes(data, "gb18030") and _looks_chinese(data):
         return "gb18030"
+    if utf8:
+        return "utf-8"
     western = "cp1252" if _decodes(data, "cp1252") else "latin-1"
     # Accents and symbols stand alone or in pairs; other scripts fill whole words.
     if not re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\xfc]){3}", data):
@@ -310,7 +314,8 @@ def _find_header(
             return index, [keys.index(key) if key in keys else len(keys) for key in wanted]
         missing = min(missing, absent or missing, key=len)
     raise InputError(
-        f"{path} has no column named {', '.join(missing) or ' or '.join(names)}. Its headings should be among: {', '.join(names)}."
+        f"{path} has no column named {', '.join(missing) or ' or '.join(names)}. "
+        f"Its headings should be among: {', '.join(names)}."
     )
 
 

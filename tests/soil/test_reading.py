@@ -1,5 +1,7 @@
 """One grading, saved in every form that laboratories use, reads the same; doubtful files are refused."""
 
+# ruff: noqa: E501 (each layout is easier to read on one line)
+
 import csv
 import io
 import re
@@ -106,6 +108,13 @@ FORMS = {
     "German": GERMAN,
     "German masses": [["Einwaage [g]", 800], *with_pan(["Maschenweite [mm]", "Rückstand [g]"], GRAMS, 16, "Schale")],
     "German sums": down(["Sieb [mm]", "Summe Rückstände [M.-%]"], SIZES, CUMULATIVE),
+    "classes, cumulative": down(["Size class (mm)", "Cumulative %"], RANGES[1:], PASSING),
+    "class limits": down(["Upper size (mm)", "Lower size (mm)", "Mass (g)"], SIZES, [*SIZES[1:], 0], [*GRAMS[1:], 16]),
+    "pan as passing": with_pan(MASSES[0], GRAMS, 16, "Passing 0.075 mm"),
+    "bare US numbers": down(["Sieve", "% Passing"], ['3/8"', 4, 10, 20, 40, 60, 100, 200], PASSING),
+    "with an index": down(["", *PLAIN[0]], range(8), SIZES, PASSING),
+    "sedimentation beside": [["Sieving", "", "Sedimentation"], *([*a, *b] for a, b in zip(PLAIN[:5], [PLAIN[0], *PLAIN[5:]], strict=True))],
+    "sedimentation below": [*PLAIN[:5], [], ["Hydrometer"], ["Diameter (mm)", "Percent finer"], *PLAIN[5:]],
     "another language": down(["Tamiz", "Pasa"], SIZES, PASSING),
 }  # fmt: skip
 
@@ -130,6 +139,7 @@ PAIRS = {
     "long, by size": [LONG[0], *sorted(LONG[1:], key=lambda row: row[1])],
     "long, named once": [LONG[0], *([name if size == 9.5 else "", size, value] for name, size, value in LONG[1:])],
     "long, named last": [[*row[1:], row[0]] for row in LONG],
+    "long, with totals": down(["Specimen", "Total mass (g)", *MASSES[0]], "A" * 8 + "B" * 8, [800] * 8 + [200] * 8, SIZES * 2, [*GRAMS, 0, 40, 40, 38, 22, 20, 20, 10]),
     "stacked": [["Sample: A"], *PLAIN, [], ["Sample: B"], *SECOND],
     "stacked, one heading": [PLAIN[0], ["Sample: A"], *PLAIN[1:], [], ["Sample: B"], *SECOND[1:]],
     "side by side": [["Sample", "A", "", "Sample", "B"], *([*a, "", *b] for a, b in zip(PLAIN, SECOND, strict=True))],
@@ -226,7 +236,7 @@ def test_a_sheet_for_each_specimen_and_cells_shown_as_percent(tmp_path):
     book.save(path := tmp_path / "book.xlsx")
     assert [specimen.name for specimen in read_gradings(path)] == ["A", "B"]
     assert_reads_as(*read_gradings(path, ReadingOptions(sheet="b")), OTHER)
-    with pytest.raises(InputError, match="no sheet named 'C'. It has: Sheet, A, B"):
+    with pytest.raises(InputError, match=r"no sheet named 'C'. It has: Sheet, A, B"):
         read_gradings(path, ReadingOptions(sheet="C"))
 
 
@@ -261,6 +271,7 @@ def changed(rows, row, column, value):
         (changed(PLAIN, 1, 1, 110), r"cell B2 is 110", None),
         (changed(PLAIN, 4, 0, 2), r"cell B4 and cell B5 both give 2 mm", None),
         ([["Total mass", 500], *MASSES], "add up to 800, but the total is 500", {"total_mass": 800}),
+        ([["Total mass (g)", 800_000], *MASSES], "Use one unit", {"total_mass": 800}),
         (MASSES[:-1], "neither a pan nor a total.*--total-mass", {"total_mass": 800}),
         (down(["Size", "Passing"], MICRONS, PASSING), "cell A2.*--size-unit um", {"size_unit": "um"}),
         (down(["Size (mm)", "A"], SIZES, CUMULATIVE), "cell B2.*--values", {"values": "cumulative-retained"}),
@@ -307,7 +318,7 @@ def test_columns_that_disagree_are_reported(tmp_path):
 
 def test_choosing_a_specimen(tmp_path):
     assert read(tmp_path, TWO, specimen="b")[0].name == read(tmp_path, TWO, specimen=2)[0].name == "B"
-    with pytest.raises(InputError, match="no specimen 'C'.*'A', 'B'"):
+    with pytest.raises(InputError, match=r"no specimen 'C'.*'A', 'B'"):
         read(tmp_path, TWO, specimen="C")
 
 

@@ -132,13 +132,12 @@ def _d_values(
     result: "Conductivity", percents: Sequence[float], settings: "SoilSettings"
 ) -> dict[str, Number]:
     """The d-values asked for. One that the description holds is taken from there, as it may be stated."""
-    names = {f"d{percent:g}_mm": percent for percent in percents}
-    return {
-        name: getattr(
-            result.description, name, result.grading and result.grading.d_mm(percent, settings.interpolation)
-        )
-        for name, percent in names.items()
-    }
+    found = {}
+    for percent in percents:
+        name = f"d{percent:g}_mm"
+        size = result.grading.d_mm(percent, settings.interpolation) if result.grading else None
+        found[name] = getattr(result.description, name, None) or size
+    return found
 
 
 def _plot(path: Path, results: list["Conductivity"], iterations: bool) -> None:

@@ -191,10 +191,11 @@ def calibrate(
             ),
             text=(),
         )
-        flags = f"--constants {model.a:.8g} {model.f:.8g} {model.c:.8g} --area-range {min(areas):.4f} {max(areas):.4f}"
+        flags = f"--constants {model.a:.8g} {model.f:.8g} {model.c:.8g}"
+        flags += f" --area-range {min(areas):.4f} {max(areas):.4f}"
         print_pairs(
             {
-                "K in cm/s": f"exp(aS)/(f + cS), with a = {model.a:.5g}, f = {model.f:.5g}, c = {model.c:.5g}",
+                "K in cm/s": f"exp(aS)/(f + cS): a = {model.a:.5g}, f = {model.f:.5g}, c = {model.c:.5g}",
                 "RMS error": f"a factor of {10**found.rms_log10_error:.3g}",
                 "To use them": flags + (f" --cutoff {cutoff:g}" if cutoff != 0.1 else ""),
             }

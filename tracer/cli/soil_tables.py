@@ -77,8 +77,9 @@ def _print_solution(solution: "Solution", iterations: bool) -> None:
                     show(value, ".5g")
                     for value in (step.tortuosity, step.porosity, step.specific_surface_per_m)
                 ),
+                show(step.conductivity_m_s, ".4e"),
+                show(step.change, ".1e"),
             ]
-            + [show(step.conductivity_m_s, ".4e"), show(step.change, ".1e")]
             for number, step in enumerate(solution.history, printed)
         ]
         if len(rows) > MAX_HISTORY and not iterations:

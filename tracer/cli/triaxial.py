@@ -179,7 +179,8 @@ def fit(
     curves: Annotated[
         Path,
         typer.Argument(
-            help="A CSV file: cell_pressure_kpa, axial_strain_percent, deviator_kpa, volumetric_strain_percent."
+            help="A CSV file: cell_pressure_kpa, axial_strain_percent, deviator_kpa "
+            "and, if measured, volumetric_strain_percent."
         ),
     ],
     hold: Annotated[str | None, flag(f"Keep n, F and D of {PARAMETERS_HELP}.", metavar="PARAMETERS")] = None,
@@ -285,7 +286,8 @@ def correct(
     warnings = []
     if any(abs((getattr(first, name) or 0) - (getattr(second, name) or 0)) > 0.005 for name in "nFD"):
         warnings.append(
-            "The small tests differ in n, F or D, which the method takes as equal. Fit the second with --hold."
+            "The small tests differ in n, F or D, which the method takes as equal. "
+            "Fit the second with --hold."
         )
     if as_json:
         print_json({"factors": factors, "corrected": corrected and corrected.to_dict(), "warnings": warnings})

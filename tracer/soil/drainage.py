@@ -133,7 +133,7 @@ class DrainedTest:
             DRAINAGE_FACTORS[self.drainage] * cv * (1 - self.consolidation)
         )
         rate = self.failure_strain_percent / (seconds / 60)
-        warning = f"Removing {removed:.0%} of the fines goes beyond the 50% tested, and may change the soil's nature."
+        warning = f"Removing {removed:.0%} of the fines is more than the paper tested, which was 50%."
         warnings = (warning,) if removed > TESTED_REMOVAL else ()
         return ShearPlan(
             removed, conductivity, cv, seconds / SECONDS_A_DAY, rate, rate / 100 * self.height_mm, warnings

@@ -87,8 +87,8 @@ def fit_duncan(
         f, d = -slope, float(growths[known].mean())
         if not np.all((starts[known] > 0) & (starts[known] < 0.5)):
             warnings.append(
-                "An initial Poisson's ratio lies outside 0 to 0.5. Check that volumetric strain is in percent, "
-                "and positive in compression."
+                "An initial Poisson's ratio lies outside 0 to 0.5. Check that volumetric strain is in "
+                "percent, and positive in compression."
             )
     else:
         warnings.append("G, F and D need volumetric strain at two or more cell pressures.")
@@ -102,9 +102,9 @@ def fit_duncan(
         )
         if error > POOR_FIT * strengths[index]:
             warnings.append(f"The model misses the test at {pressure:g} kPa by {error:.3g} kPa RMS.")
-        volume_terms = lateral[index] if known[index] else (None, None)
+        start, growth = lateral[index] if known[index] else (None, None)
         terms = float(strengths[index]), float(moduli[index]), float(ratios[index])
-        summaries.append(CurveSummary(pressure, *terms, *volume_terms, error))
+        summaries.append(CurveSummary(pressure, *terms, start, growth, error))
     if len(curves) == 2:
         warnings.append("Two cell pressures always fit a straight envelope. Test at three or more.")
     return DuncanFit(parameters, tuple(summaries), tuple(warnings))

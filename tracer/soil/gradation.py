@@ -109,8 +109,8 @@ def fit_gradation(grading: Grading, dmax_mm: float | None = None) -> GradationFi
     largest = grading.d_mm(100)
     if dmax_mm is None and largest is None:
         warnings.append(
-            f"The curve stops at {grading.percent_passing[-1]:.4g}%, so dmax is taken as twice the top sieve. "
-            "Give --dmax-mm if you know it."
+            f"The curve stops at {grading.percent_passing[-1]:.4g}%, so dmax is taken as twice the top "
+            "sieve. Give --dmax-mm if you know it."
         )
     dmax = dmax_mm if dmax_mm is not None else largest or 2 * grading.size_mm[-1]
     sizes, passing = np.array(grading.size_mm), np.array(grading.percent_passing)

@@ -1,8 +1,8 @@
 """Gradings from the files that laboratories keep.
 
 A file becomes sheets of cells (`sheets`), on which tables are found by their sizes (`layout`,
-`sizes`). Their headings are interpreted (`headings`, `columns`), and each specimen's numbers are
-gathered (`table`) and turned into percent passing (`series`). AGS files have their own reader.
+`sizes`). Their headings are interpreted (`headings`, `columns`, `inference`), and each specimen's
+numbers are gathered (`table`) and turned into percent passing (`series`). AGS has its own reader.
 """
 
 from collections import Counter
@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tracer.errors import InputError
+from tracer.soil.grading import Grading
 from tracer.soil.reading.ags import is_ags, read_ags
 from tracer.soil.reading.layout import headed_blocks, unheaded_blocks
 from tracer.soil.reading.sheets import Sheet, text_sheet, workbook_sheets
@@ -74,19 +75,16 @@ def _read_sheets(sheets: list[Sheet], form: str, path: Path, options: ReadingOpt
             "heading such as 'Size (mm)', beside numbers under one such as 'Percent passing'."
         )
     notes = [f"Read as {form}."]
+    read = {table.block.sheet.title for table in tables}
+    if others := [repr(sheet.title) for sheet in sheets if sheet.title not in read and any(sheet.rows)]:
+        notes.append(f"No table of sieves was found on these sheets: {', '.join(others)}.")
     if any(table.usable for table in tables):
-        # Numbers beside sizes need not be a grading, unless their headings say so.
-        doubtful = [
-            not (table.labelled and table.block.headed)
-            and 2 * table.usable < len(table.specimens)
-            and not (table.usable and table.block.headed)
-            for table in tables
-        ]
-        if not all(doubtful):
-            skipped = [table.cells for table, doubt in zip(tables, doubtful, strict=True) if doubt]
+        skipped = [table.cells for table in tables if not table.is_grading]
+        if len(skipped) < len(tables):
             notes += [f"The numbers in {cells} are no grading, and are not read." for cells in skipped[:5]]
-            tables = [table for table, doubt in zip(tables, doubtful, strict=True) if not doubt]
+            tables = [table for table in tables if table.is_grading]
     _refuse_rivals(tables, path)
+    tables = _join_sedimentation(tables)
     return _named(tables, tuple(notes), path)
 
 
@@ -129,6 +127,33 @@ def _choice(table: SieveTable) -> str:
     grading = next(specimen.grading for specimen in table.specimens if specimen.grading)
     d50 = grading.d_mm(50)
     return _place(table) + (f"    (d50 = {d50:.3g} mm)" if d50 else "")
+
+
+def _join_sedimentation(tables: list[SieveTable]) -> list[SieveTable]:
+    """Join a lone specimen's sieving with the next table, where that continues its curve to finer sizes."""
+    joined = tables[:1]
+    for table in tables[1:]:
+        previous = joined[-1]
+        coarse, fine = previous.specimens[0], table.specimens[0]
+        if (
+            len(previous.specimens) == len(table.specimens) == 1
+            and previous.block.sheet.title == table.block.sheet.title
+            and fine.name in ("", coarse.name)
+            and coarse.grading
+            and fine.grading
+            and fine.grading.size_mm[-1] < coarse.grading.size_mm[0]
+            and fine.grading.percent_passing[-1] <= coarse.grading.percent_passing[0]
+        ):
+            grading = Grading(
+                fine.grading.size_mm + coarse.grading.size_mm,
+                fine.grading.percent_passing + coarse.grading.percent_passing,
+            )
+            notes = (*coarse.notes, *fine.notes, f"{table.cells} continues the curve of {previous.cells}.")
+            whole = Specimen(coarse.name, grading, notes, coarse.warnings + fine.warnings)
+            joined[-1] = replace(previous, specimens=[whole])
+        else:
+            joined.append(table)
+    return joined
 
 
 def _named(tables: list[SieveTable], notes: tuple[str, ...], path: Path) -> list[Specimen]:

@@ -31,7 +31,8 @@ def read_ags(text: str, path: Path, options: ReadingOptions) -> list[Specimen]:
     """Every specimen, named by its key fields joined with bars."""
     by_key: dict[str, list[tuple[int, Record, str]]] = {}
     group = ""
-    for group, line, record, units in _records(text, path):
+    for line, record, units in _records(text, path):
+        group = record["GROUP"]
         key = "|".join(record[name] for name in _KEYS if name in record)
         unit = options.size_unit or headings.size_unit(f"({units.get('SIZE', '')})") or "mm"
         by_key.setdefault(key, []).append((line, record, unit))
@@ -41,8 +42,8 @@ def read_ags(text: str, path: Path, options: ReadingOptions) -> list[Specimen]:
     return [_specimen(key or path.stem, rows, note, path) for key, rows in by_key.items()]
 
 
-def _records(text: str, path: Path) -> Iterator[tuple[str, int, Record, Record]]:
-    """The group, line number, fields and units of each row of gradings, with GRAT_SIZE as SIZE."""
+def _records(text: str, path: Path) -> Iterator[tuple[int, Record, Record]]:
+    """The line number, fields and units of each row of gradings, with GRAT_SIZE as SIZE."""
     group = ""
     names: list[str] = []
     units: Record = {}
@@ -63,7 +64,7 @@ def _records(text: str, path: Path) -> Iterator[tuple[str, int, Record, Record]]
                 record = dict(zip(names, fields + [""] * len(names), strict=False))
                 if len(fields) <= max(names.index("SIZE"), names.index("PERP")):
                     record["PERP"] = "a line cut short"
-                yield group, number, record, units
+                yield number, record | {"GROUP": group}, units
 
 
 def _fields(line: str, where: str) -> list[str]:

@@ -106,12 +106,18 @@ def surroundings(block: Block) -> Iterator[list[str]]:
     right = max(block.column + 1, block.columns.stop) if shared else None
     for row in range(top - 1, max(top - 1 - TITLE_ROWS, -1), -1):
         cells = [sheet.text(row, column) for column in range(len(sheet.line(row)))[left:right]]
-        label = parse_label(sheet.cell(row, block.column), sheet.decimal)
-        if not block.sheet.across and label and (label.has_size or label.kind == "pan") and cells[:1]:
-            if sheet.number(sheet.cell(row - 1, block.column)) is not None or label.kind == "pan":
-                return
+        if not block.sheet.across and _ends_a_table(block, row):
+            return
         if row not in block.heading_rows[:1] or block.sheet.across:
             yield [cell for cell in cells if cell]
+
+
+def _ends_a_table(block: Block, row: int) -> bool:
+    sheet = block.sheet
+    last, previous = (parse_label(sheet.cell(row - step, block.column), sheet.decimal) for step in (0, 1))
+    if not (last and previous):
+        return False
+    return (previous.has_size and last.kind != "bad") or previous.kind == "pan"
 
 
 def title_features(block: Block) -> frozenset[str]:
@@ -157,9 +163,9 @@ def stated_total(block: Block, column: int, rows: list[int], alone: bool) -> flo
                         totals.setdefault(kind, set()).add(number)
     elif not totals:
         for row in range(block.heading_rows.start)[-TITLE_ROWS:]:
-            if headings.total_kind(sheet.text(row, block.column)) == "initial":
-                if number := sheet.number(sheet.cell(row, column)):
-                    totals.setdefault("initial", set()).add(number)
+            number = sheet.number(sheet.cell(row, column))
+            if number and headings.total_kind(sheet.text(row, block.column)) == "initial":
+                totals.setdefault("initial", set()).add(number)
     found = sorted(totals.get("initial") or totals.get("sum") or ())
     if len(found) > 1 and found[-1] > 1.01 * found[0]:
         raise InputError(

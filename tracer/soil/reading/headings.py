@@ -12,7 +12,7 @@ _WORDS = {
         r"\b(korn(groessen?|gr\W*e|klassen?|gruppen?|fraktion)?|\w*durchmesser)\b",
         r"\b(sieb(e|weite|groesse|oeffnung|nummer)?|\w*maschenweite|lochweite)\b",
         r"粒径|粒徑|孔径|孔徑|筛孔|篩孔|粒组|粒级|粒度|直径|筛号|目数",
-        r"^d\b(?! ?\d)",
+        r"^d\b(?! ?\d)|^(from|to|von|bis)\W+[μum]m\b",
     ),
     "passing": (
         r"\b(pass(ing|ed|es)?|percentpassing|finer|smaller|undersize|through|less than)\b",
@@ -44,7 +44,8 @@ _WORDS = {
         r"^(空筛|筛质量|筛重)",
     ),
     "name": (
-        r"\b(sample|specimen|name|id|borehole|hole|location|depth|test)\b|^(soil|material|bh)( no\W*)?$",
+        r"\b(sample|specimen|name|id|borehole|boring|hole|location|depth|test)\b",
+        r"^(soil|material|bh)( no\W*)?$",
         r"\b(probe\w*|bohrung|tiefe|bezeichnung)\b|^boden$",
         r"试样|土样|样品|样号|编号|名称|孔号|深度",
     ),
@@ -52,7 +53,7 @@ _WORDS = {
     "other": (
         r"\b(limits?|specs?|specification|envelope|min(imum)?|max(imum)?|mean|median|average|effective)\b",
         r"\b(log|error|remarks?|time|temp|temperature|reading|d ?[1-9]0|c[uc])\b|^(no|nr|#|index|row)\W*$",
-        r"grenz",
+        r"^(lower|upper)( bound)?\W*$|grenz",
         r"上限|下限|最大|平均|有效|序号|备注",
     ),
 }

@@ -91,7 +91,8 @@ def _below(sheet: Sheet, top: int, column: int) -> Block | None:
         if label and label.kind != "total" and (label.kind != "bad" or _numbers_beside(sheet, row, column)):
             block = Block(sheet, column, range(top, row), _scan(sheet, row, column, top))
             sizes = block.sizes()
-            return block if len(sizes) > 1 and not _is_count(sizes) and not _heads_a_row(block) else None
+            numbering = _is_count(sizes) and headings.size_unit(block.heading) in (None, "mesh")
+            return block if len(sizes) > 1 and not numbering and not _heads_a_row(block) else None
         if (
             isinstance(cell, str)
             and headings.is_size_heading(cell)
@@ -224,8 +225,24 @@ def _share_columns(blocks: list[Block]) -> list[Block]:
                 columns = range(width)
             else:
                 columns = range(before + 1, left) if sizes_last else range(right + 1, after)
-            shared.append(replace(max(run, key=_clarity), columns=columns))
+            shared.append(replace(_as_classes(run) or max(run, key=_clarity), columns=columns))
     return shared
+
+
+def _as_classes(run: list[Block]) -> Block | None:
+    """Two columns that give each class's lower and upper size, as one column of ranges."""
+    if len(run) != 2 or _clarity(run[0])[:2] != _clarity(run[1])[:2]:
+        return None
+    lower, upper = sorted(run, key=lambda block: max(block.sizes()))
+    shared = set(lower.sizes()) & set(upper.sizes())
+    if lower.sizes() == upper.sizes() or len(shared) < len(set(lower.sizes())) - 2:
+        return None
+    labels = dict(lower.labels)
+    for row, top in upper.labels.items():
+        bottom = labels.get(row, Label("pan"))
+        if top.kind == "size" and bottom.kind in ("size", "pan"):
+            labels[row] = Label("range", bottom.value, top.unit, top.value)
+    return replace(lower, labels=dict(sorted(labels.items())))
 
 
 def _width(block: Block) -> int:

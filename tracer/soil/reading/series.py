@@ -137,9 +137,12 @@ class Series:
         ):
             self.notes.append(f"The masses add up to {found:g}, which is used; the total is {total:g}.")
             return found
-        (self.notes if pan is None or self.total_is_binding else self.warnings).append(
-            f"The masses add up to {found:g} of a total of {total:g}. The other {1 - found / total:.1%} is taken "
-            f"to pass the finest sieve, as after washing. If it was lost, give --total-mass {found:g}."
+        if found < total / 500:
+            raise InputError(f"the masses add up to {found:g}, but the total is {total:g}. Use one unit.")
+        expected = self.total_is_binding or (pan is None and found > total / 2)
+        (self.notes if expected else self.warnings).append(
+            f"The masses add up to {found:g} of a total of {total:g}. The other {1 - found / total:.1%} "
+            f"is taken to pass the finest sieve, as after washing. If not, give --total-mass {found:g}."
         )
         return total
 

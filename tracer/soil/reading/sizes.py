@@ -35,8 +35,9 @@ _UNIT = "|".join(_UNIT_NAMES.values())
 _NUMBER = r"(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?"
 _WORDS = r"(?:%|percent|pass(?:ing)?|finer(?: than)?|retained(?: on)?|sieve|size|us|astm|p(?=[ \d])|[ ()])*"
 _SIZE = re.compile(
-    rf"{_WORDS}(?P<sign>[<>≤≥]=?|小于|大于)? ?(?P<mesh>(?:no|nr)\.? ?|# ?)?(?P<first>-?{_NUMBER}) ?"
-    rf"(?P<first_unit>{_UNIT})?(?: ?(?:[-~–—〜]|to|bis|至) ?<?(?P<second>{_NUMBER}))?[ (]*(?P<unit>{_UNIT})?{_WORDS}"
+    rf"{_WORDS}(?P<sign>[<>≤≥]=?|小于|大于)? ?(?P<mesh>(?:no|nr)\.? ?|# ?)?"
+    rf"(?P<first>-?{_NUMBER}) ?(?P<first_unit>{_UNIT})?"
+    rf"(?: ?(?:[-~–—〜]|to|bis|至) ?<?(?P<second>{_NUMBER}))?[ (]*(?P<unit>{_UNIT})?{_WORDS}"
 )
 _FRACTION = re.compile(rf"(?:(\d+)[ -])?(\d+)/(2|4|8|16)[ -]?(?:{_UNIT_NAMES['in']})?")
 _METRIC = re.compile(rf"(?<![\d.,/])({_NUMBER} ?(?:mm|[μu]m))")
@@ -94,6 +95,8 @@ def parse_label(cell: str | float, decimal: str | None) -> Label | None:
             numbers[0] *= MM_PER[first_unit] / MM_PER[unit]
         return Label("range", min(numbers), unit or first_unit, max(numbers))
     kind = "size" if not match["sign"] else "under" if match["sign"][0] in "<≤小" else "over"
+    if "passing" in headings.features(cell):
+        kind = "under"
     return Label(kind, numbers[0], unit or first_unit)
 
 

@@ -11,13 +11,12 @@ from tracer.soil.reading.columns import (
     Column,
     describe_columns,
     stated_total,
-    surroundings,
-    title_features,
     title_name,
 )
+from tracer.soil.reading.inference import implied_quantity, infer_size_unit, settle_quantity
 from tracer.soil.reading.layout import Block, is_ordered
-from tracer.soil.reading.series import MEANINGS, SUM_TOLERANCE_PERCENT, VALUES_HINT, Reading, Series
-from tracer.soil.reading.sizes import US_SIEVES, Label, to_mm
+from tracer.soil.reading.series import MEANINGS, Reading, Series
+from tracer.soil.reading.sizes import Label, to_mm
 from tracer.soil.reading.specimen import Specimen
 from tracer.soil.settings import ReadingOptions
 from tracer.tables import parse_number
@@ -45,21 +44,29 @@ class SieveTable:
     def usable(self) -> int:
         return sum(specimen.grading is not None for specimen in self.specimens)
 
+    @property
+    def is_grading(self) -> bool:
+        """Numbers beside sizes need not be a grading, unless their headings or their shape say so."""
+        if self.block.headed:
+            return self.labelled or self.usable > 0
+        return 2 * self.usable >= len(self.specimens)
+
 
 def read_sieve_table(block: Block, path: Path, options: ReadingOptions) -> SieveTable | None:
     """The specimens beside a column of sizes, or None if no numbers stand there."""
     sheet = block.sheet
     columns = describe_columns(block)
     groups, keys = _group_rows(block, columns)
-    numeric = [column for column in columns if column.numeric and column not in keys]
+    totals = [column for column in columns if _repeats_total(block, column, groups)]
+    numeric = [column for column in columns if column.numeric and column not in keys + totals]
     chosen = _choose(block, numeric, options)
     if not chosen:
         return None
     top = block.heading_rows[0] if block.heading_rows and block.headed else block.first
     span = [block.column, *(column.index for column in chosen)]
     cells = f"{sheet.place(top, min(span))}:{sheet.place(block.last, max(span))}"
-    quantity = options.values or chosen[0].quantity or _implied_quantity(block)
-    reader = _Reader(block, options, numeric, chosen, groups, quantity)
+    quantity = options.values or chosen[0].quantity or implied_quantity(block)
+    reader = _Reader(block, options, numeric, chosen, totals, len(groups) == 1, quantity)
     if not reader.largest:
         return None  # A form that was never filled in.
     where = f"{path}, sheet {sheet.title!r}" if sheet.title else str(path)
@@ -85,19 +92,16 @@ def _group_rows(block: Block, columns: list[Column]) -> tuple[dict[str, list[int
     def changes(column: Column) -> int:
         return len({sheet.cell(row, column.index) for row in block.labels} - {""})
 
-    named = [column for column in columns if "name" in column.features and column.quantity is None]
-    # "Sample 1" may as well head percentages, which change on nearly every row.
+    candidates = [column for column in columns if not column.quantity and changes(column) <= len(sizes) / 2]
+    # Numbers under "Sample" may as well be percentages, unless they come first or others are labelled.
+    labelled = any(column.quantity in MEANINGS for column in columns)
     keys = [
         column
-        for column in named
-        if changes(column) <= len(sizes) / 2
-        and (not column.numeric or not any(map(str.isdigit, column.heading)))
-        and (not column.numeric or column.index < block.column or any(other.quantity for other in columns))
+        for column in candidates
+        if "name" in column.features and (not column.numeric or column.index < block.column or labelled)
     ]
-    if repeated and not keys:
-        keys = [
-            c for c in columns if c.index < block.column and not c.quantity and changes(c) <= len(sizes) / 2
-        ]
+    if not keys and not is_ordered(sizes):
+        keys = [c for c in candidates if c.index < block.column and (repeated or not c.numeric)]
     groups: dict[str, list[int]] = {}
     parts = [""] * len(keys)
     for row, label in block.labels.items():
@@ -105,6 +109,13 @@ def _group_rows(block: Block, columns: list[Column]) -> tuple[dict[str, list[int
             parts = [sheet.text(row, key.index) or part for key, part in zip(keys, parts, strict=True)]
         groups.setdefault(" ".join(parts).strip(), []).append(row)
     return groups, keys
+
+
+def _repeats_total(block: Block, column: Column, groups: dict[str, list[int]]) -> bool:
+    """Whether a column gives each specimen's total mass, once or on every row."""
+    return headings.total_kind(column.heading) == "initial" and all(
+        len({block.sheet.cell(row, column.index) for row in rows} - {""}) == 1 for rows in groups.values()
+    )
 
 
 def _choose(block: Block, columns: list[Column], options: ReadingOptions) -> list[Column]:
@@ -118,20 +129,6 @@ def _choose(block: Block, columns: list[Column], options: ReadingOptions) -> lis
     return []
 
 
-def _implied_quantity(block: Block) -> str | None:
-    """What the title, or the way that the sizes are written, says about columns that only have names."""
-    kinds = [label.kind for label in block.labels.values()]
-    found = title_features(block)
-    if "range" in kinds:
-        return "mass" if headings.quantity(found) == "mass" else "amount"
-    if kinds.count("under") > 1:
-        return "passing"
-    if kinds.count("over") > 1:
-        return "cumulative-retained"
-    found = found or headings.features(block.sheet.text(block.first, block.column))
-    return headings.quantity(found) if found & {"passing", "retained"} else None
-
-
 class _Reader:
     """Reads the specimens of one table, with what they share worked out once."""
 
@@ -141,15 +138,22 @@ class _Reader:
         options: ReadingOptions,
         numeric: list[Column],
         chosen: list[Column],
-        groups: dict[str, list[int]],
+        totals: list[Column],
+        one_group: bool,
         quantity: str | None,
     ) -> None:
         self.block, self.sheet, self.options, self.quantity = block, block.sheet, options, quantity
-        self.numeric, self.chosen, self.alone = numeric, chosen, len(chosen) == len(groups) == 1
+        self.numeric, self.chosen, self.totals = numeric, chosen, totals
+        self.alone = one_group and len(chosen) == 1
         rows = [row for row, label in block.labels.items() if label.kind != "total"]
         cells = (self.sheet.cell(row, column.index) for column in chosen for row in rows)
         self.largest = max(abs(self.sheet.number(cell) or 0) for cell in cells)
-        self.unit, self.unit_problem = _size_unit(block, options)
+        self.unit: str | None = options.size_unit
+        self.unit_problem = None
+        try:
+            self.unit = self.unit or infer_size_unit(block, chosen[0], quantity)
+        except InputError as problem:
+            self.unit_problem = str(problem)
         indices = {column.index for column in chosen}
         self.others = [column for column in numeric if column.index not in indices]
         self.said: dict[tuple[str, ...], tuple[str, ...]] = {}
@@ -180,55 +184,65 @@ class _Reader:
     def _read(self, column: Column, rows: list[int], quantity: str | None) -> tuple[Grading, Series, str]:
         if self.unit_problem:
             raise InputError(self.unit_problem)
-        series = self._series(column, rows, blank_is_zero=quantity in ("mass", "retained", "amount"))
+        if quantity == "cumulative":  # Which end of a range its number belongs to depends on this.
+            quantity = settle_quantity(self._series(column, rows, None), quantity, column, self.largest)
+        series = self._series(column, rows, quantity)
         if quantity == "gross":
             series.readings, quantity = self._net(series, column, rows), "mass"
         if quantity in ("mass", "amount", "cumulative-mass", "mass-passing"):
             series.total_is_binding = self.options.total_mass is not None
-            series.total = self.options.total_mass or stated_total(self.block, column.index, rows, self.alone)
-        if quantity in (None, "cumulative", "passing", "cumulative-retained", "retained"):
+            beside = (self.sheet.number(self.sheet.cell(rows[0], other.index)) for other in self.totals)
+            series.total = (
+                self.options.total_mass
+                or next(beside, None)
+                or stated_total(self.block, column.index, rows, self.alone)
+            )
+        if quantity in (None, "passing", "cumulative-retained", "retained"):
             self._scale_fractions(series, column, quantity)
         if not self.options.values:
-            quantity = _settle(series, quantity, column, self.largest)
+            if not column.heading and not self.block.headed and max(self.block.sizes()) == 100:
+                series.warnings.append(
+                    f"With no headings, {self.sheet.strip(self.block.column)} is taken as the sizes."
+                )
+            quantity = settle_quantity(series, quantity, column, self.largest)
         assert quantity is not None
         sizes = [reading.size_mm for reading in series.readings if reading.size_mm and reading.row >= 0]
         if quantity in ("mass", "retained") and not is_ordered(sizes):
             series.warnings.append("The sieves are not in order of size. Check each size and its unit.")
         return series.to_grading(quantity), series, quantity
 
-    def _series(self, column: Column, rows: list[int], blank_is_zero: bool) -> Series:
-        sheet, block = self.sheet, self.block
+    def _series(self, column: Column, rows: list[int], quantity: str | None) -> Series:
+        sheet = self.sheet
         series = Series([], lambda row: f"cell {sheet.place(row, column.index)}")
-        labels = [block.labels[row] for row in rows]
-        kinds = [label.kind for label in labels]
-        under_is_pan = "range" in kinds or kinds.count("under") == 1
-        uppers = []
-        for row, label in zip(rows, labels, strict=True):
-            if label.kind == "total":
-                continue
+        labels = {row: self.block.labels[row] for row in rows if self.block.labels[row].kind != "total"}
+        by_class = quantity in ("mass", "retained", "amount")
+        passing = quantity in ("passing", "mass-passing")
+        kinds = [label.kind for label in labels.values()]
+        sieves = {label.value for label in labels.values() if label.kind == "size"}
+        tops = set()
+        for row, label in labels.items():
             cell = sheet.cell(row, column.index)
             value = sheet.number(cell)
-            if value is None and str(cell).casefold() not in BLANKS:
-                if label.kind == "pan" and not blank_is_zero:
-                    continue
+            if value is None and str(cell).casefold() not in BLANKS and (by_class or label.kind != "pan"):
                 raise InputError(self._unreadable(row, column.index, "a number"))
-            if value is None and (not blank_is_zero or label.kind in ("pan", "bad")):
+            if value is None and not (by_class and label.has_size):
                 continue
             if sheet.separator == "," and not sheet.across:
                 self._check_width(row)
-            pan = label.kind == "pan" or (label.kind == "under" and under_is_pan)
-            size = 0.0 if pan else self._size_mm(label, label.value, row)
-            if label.upper:
-                upper = self._size_mm(label, label.upper, row)
-                size, upper = sorted((size, upper))
-                uppers.append(upper)
-                size = size if blank_is_zero else upper if self.quantity == "passing" else size
-            elif label.kind == "under" and pan:
-                uppers.append(self._size_mm(label, label.value, row))
-            series.readings.append(Reading(size, value or 0.0, row))
-        if blank_is_zero:  # Nothing lies between the top of one class and the bottom of the next.
+            size = top = 0.0 if label.kind == "pan" else self._size_mm(label, label.value, row)
+            if label.upper is not None:
+                size, top = sorted((size, self._size_mm(label, label.upper, row)))
+            elif label.kind == "under" and (
+                label.value in sieves if passing else "range" in kinds or kinds.count("under") == 1
+            ):
+                size, top = 0.0, 0.0 if passing else top
+            elif label.kind == "over" and passing:
+                continue
+            series.readings.append(Reading(top if passing else size, value or 0.0, row))
+            tops.add(top)
+        if by_class:  # Nothing lies between the top of one class and the bottom of the next.
             known = {reading.size_mm for reading in series.readings}
-            series.readings += [Reading(upper, 0.0, -1) for upper in set(uppers) - known]
+            series.readings += [Reading(top, 0.0, -1) for top in tops - known]
         return series
 
     def _check_width(self, row: int) -> None:
@@ -264,7 +278,7 @@ class _Reader:
         if not tares:
             raise InputError("the masses include the sieves, but no column gives the sieves' own masses.")
         tare = min(tares, key=lambda other: (other.index > column.index, abs(other.index - column.index)))
-        empty = {reading.row: reading.value for reading in self._series(tare, rows, False).readings}
+        empty = {reading.row: reading.value for reading in self._series(tare, rows, None).readings}
         if missing := [reading.row for reading in gross.readings if reading.row not in empty]:
             raise InputError(self._unreadable(missing[0], tare.index, "a sieve's mass"))
         gross.notes.append(f"The sieves' own masses in {self.sheet.strip(tare.index)} are taken off.")
@@ -298,70 +312,8 @@ class _Reader:
                 first = grading.percent_finer(size)
                 if first is not None and abs(first - passing) > AGREEMENT_PERCENT:
                     return [
-                        f"{first:.4g}% passes {size:g} mm by {self.sheet.strip(column.index)}, which is used, "
-                        f"but {passing:.4g}% by {self.sheet.strip(other.index)}. "
+                        f"{first:.4g}% passes {size:g} mm by {self.sheet.strip(column.index)}, "
+                        f"which is used, but {passing:.4g}% by {self.sheet.strip(other.index)}. "
                         f"To use that instead, give --values {other.quantity}."
                     ]
         return []
-
-
-def _settle(series: Series, quantity: str | None, column: Column, largest: float) -> str:
-    """Let the numbers decide what the headings leave open, where they allow only one reading."""
-    ordered = sorted(series.readings)
-    values = [reading.value for reading in ordered if reading.size_mm]
-    if len(values) < 2:
-        return "passing"
-    has_pan, total = len(values) < len(ordered), sum(reading.value for reading in ordered)
-    rises, falls = values == sorted(values), values == sorted(values, reverse=True)
-    whole = abs(total - 100) <= SUM_TOLERANCE_PERCENT
-    if quantity == "cumulative":
-        return "passing" if values[-1] > values[0] else "cumulative-retained"
-    if quantity == "cumulative-mass" and rises and not falls and "retained" not in column.features:
-        return "mass-passing"
-    cumulative = (
-        falls and total > 100 + SUM_TOLERANCE_PERCENT and max(ordered, key=lambda r: r.value).value <= 100.05
-    )
-    if quantity == "retained" and cumulative:
-        series.warnings.append("The percentages retained add up to over 100, so they are read as cumulative.")
-        return "cumulative-retained"
-    if quantity == "amount":
-        if whole and not series.total_is_binding:
-            return "retained"
-        if not cumulative and (has_pan or series.total):
-            return "mass"
-    elif quantity:
-        return quantity
-    elif whole and not rises and column.features & {"percent", "class"}:
-        return "retained"
-    elif values[-1] == max(values) and abs(values[-1] - 100) <= 0.05:
-        return "passing"
-    elif values[-1] > max(values[0], 50) and largest <= 100.05 and not whole and not has_pan:
-        if largest < 99.95:
-            series.warnings.append("No heading says what the numbers are. They are read as percent passing.")
-        return "passing"
-    raise InputError(
-        f"the headings do not say what the numbers from {series.place(series.readings[0].row)} are, "
-        f"and they can be read more than one way. {VALUES_HINT}"
-    )
-
-
-def _size_unit(block: Block, options: ReadingOptions) -> tuple[str | None, str | None]:
-    """The unit of sizes that have none of their own, and why it cannot be settled, if so."""
-    labels = [label for label in block.labels.values() if label.has_size]
-    bare = [label.value for label in labels if label.unit is None and label.value]
-    if options.size_unit or not bare:
-        return options.size_unit, None
-    unit = headings.size_unit(block.heading)
-    if unit is None:
-        titles = (cell for cells in surroundings(block) for cell in cells)
-        units = (headings.size_unit(cell) for cell in titles if headings.is_size_heading(cell))
-        unit = next((found for found in units if found in ("mm", "um")), None)
-    numbers = all(value in US_SIEVES for value in bare)
-    if unit in (None, "in") and numbers and any(label.unit in ("in", "mesh") for label in labels):
-        return "mesh", None
-    problem = f"the sizes from cell {block.sheet.place(block.first, block.column)} have no unit, and may be"
-    if unit is None and numbers and max(bare) >= 100:
-        return None, f"{problem} US sieve numbers. Give --size-unit mesh or --size-unit mm."
-    if unit is None and (max(bare) >= 1000 or (max(bare) >= 250 and min(bare) >= 1)):
-        return None, f"{problem} in µm. Give --size-unit um or --size-unit mm."
-    return unit, None
