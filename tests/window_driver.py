@@ -40,7 +40,7 @@ class Driver:
             if not self.panel.exhibit:
                 return True
             workers = [self.controller.runner, self.controller.fitter, *(p.reader for p in self.strip.panes)]
-            return not any(worker.busy for worker in workers)
+            return not (any(worker.busy for worker in workers) or self.panel.exhibit.lull.isActive())
 
         self.wait_until(idle)
 

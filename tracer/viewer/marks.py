@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 from tracer.arrays import Floats
 
 CELL, DYE, PATH, BRIDGED, BRANCH = "#4aa8ff", "#ff7bf2", "#2fe08a", "#ff4b3e", "#ffa733"
 HAND, CHOSEN, MASK = "#ffffff", "#ffe14d", "#ff8a5c"
-TIME_COLOURS = "viridis"
+TIME_COLOURS = colormaps["viridis"](np.linspace(0.3, 1, 24))
+"""From the first arrival to the last. The darkest part of viridis would be lost on purple dye."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,3 @@ class Dot:
 
 
 Mark = Line | Dot
-
-
-def time_colour(share: float) -> str:
-    """The colour for a share of the way from the first arrival to the last."""
-    return to_hex(colormaps[TIME_COLOURS](share)) if np.isfinite(share) else PATH

@@ -1,21 +1,21 @@
 """The cell, the dye and the path as each camera sees them."""
 
 from functools import lru_cache
-from itertools import pairwise
 
 import cv2
 import numpy as np
+from matplotlib.colors import to_hex
 
-from tracer.arrays import Floats, Mask, Picture
+from tracer.arrays import Floats, Picture
 from tracer.export import SavedView
 from tracer.optics import Camera, Cell, project, trace_rays
 from tracer.optics.cell import EDGES
 from tracer.path import Centreline, Tracing
+from tracer.path.tracing import Point
 from tracer.plume import DyeView
 from tracer.viewer import marks
 from tracer.viewer.marks import Line
 
-_COLOUR_STEPS = 24
 _SIGHT_SAMPLES = 120
 
 
@@ -63,22 +63,23 @@ def dye_lines(view: DyeView | SavedView, time_s: float | None = None) -> list[Li
 @lru_cache(maxsize=16)
 def path_lines(camera: Camera, cell: Cell, tracing: Tracing) -> list[Line]:
     """Every image of the branches and the path, mirror images included."""
-    lines = [
-        Line(image.pixels, marks.BRANCH)
-        for branch in tracing.branches
-        for image in project(camera, cell, _inside(cell, branch.line.points_mm))
-    ]
+    lines = [Line(_images(camera, cell, branch.line.points_mm), marks.BRANCH) for branch in tracing.branches]
     if (path := tracing.path) is None:
         return lines
-    shares = _time_shares(path)
-    ends = np.unique(np.linspace(0, len(shares) - 1, _COLOUR_STEPS + 1).astype(int))
-    for image in project(camera, cell, _inside(cell, path.points_mm)):
-        seen = np.where(path.seen[:, None], image.pixels, np.nan)
-        for start, end in pairwise(ends):
-            lines.append(Line(seen[start : end + 1], marks.time_colour(shares[(start + end) // 2]), 2.0))
-        bridged = np.where(_widened(~path.seen)[:, None], image.pixels, np.nan)
-        lines.append(Line(bridged, marks.BRIDGED, 2.0, dashed=True))
+    pixels = _images(camera, cell, path.points_mm)
+    colours = _colours(path)
+    for colour in np.unique(colours).tolist():
+        # Each stretch takes in the point before it, so that they join.
+        chosen = np.r_[(colours == colour) | np.r_[colours[1:] == colour, False], False]
+        stretch = np.where(np.resize(chosen, len(pixels))[:, None], pixels, np.nan)
+        lines.append(Line(stretch, colour, 2.0 if colour == marks.BRIDGED else 1.5, colour == marks.BRIDGED))
     return lines
+
+
+def arrival_along(path: Centreline) -> Floats | None:
+    """The arrival time at every point, with gaps filled in. None if no time is known."""
+    timed = np.isfinite(path.arrival_s)
+    return np.interp(path.along_mm, path.along_mm[timed], path.arrival_s[timed]) if timed.any() else None
 
 
 def sight_mm(camera: Camera, cell: Cell, pixel: Floats) -> Floats:
@@ -98,9 +99,10 @@ def sight_lines(camera: Camera, cell: Cell, legs_mm: Floats) -> list[Line]:
     return lines
 
 
-def point_images(camera: Camera, cell: Cell, points_mm: Floats) -> list[Floats]:
+@lru_cache(maxsize=16)
+def point_images(camera: Camera, cell: Cell, points_mm: tuple[Point, ...]) -> list[Floats]:
     """(N, 2) pixels of each direct image of (N, 3) points, and mirror images of those that have none."""
-    images = project(camera, cell, _inside(cell, points_mm)) if len(points_mm) else []
+    images = project(camera, cell, _inside(cell, np.array(points_mm))) if points_mm else []
     direct = [image.pixels for image in images if not image.mirrors]
     shown = np.isfinite(direct).any(axis=(0, 2)) if direct else np.zeros(len(points_mm), bool)
     return direct + [np.where(shown[:, None], np.nan, image.pixels) for image in images if image.mirrors]
@@ -112,12 +114,16 @@ def _inside(cell: Cell, points_mm: Floats) -> Floats:
     return np.clip(points_mm, low + 0.01, high - 0.01)
 
 
-def _time_shares(path: Centreline) -> Floats:
-    known = path.arrival_s[np.isfinite(path.arrival_s)]
-    if not len(known):
-        return path.arrival_s
-    return (path.arrival_s - known.min()) / max(np.ptp(known), 1e-9)
+def _images(camera: Camera, cell: Cell, points_mm: Floats) -> Floats:
+    """Every image of a curve, one after another, each followed by a row of NaN."""
+    images = project(camera, cell, _inside(cell, points_mm))
+    return np.reshape([np.vstack([image.pixels, [np.nan, np.nan]]) for image in images], (-1, 2))
 
 
-def _widened(mask: Mask) -> Mask:
-    return mask | np.r_[mask[1:], False] | np.r_[False, mask[:-1]]
+def _colours(path: Centreline) -> np.ndarray:
+    colours = np.full(len(path.seen), marks.PATH)
+    if (arrival_s := arrival_along(path)) is not None:
+        share = (arrival_s - arrival_s.min()) / max(np.ptp(arrival_s), 1e-9)
+        steps = np.array([to_hex(colour) for colour in marks.TIME_COLOURS])
+        colours = steps[np.round(share * (len(steps) - 1)).astype(int)]
+    return np.where(path.seen, colours, marks.BRIDGED)

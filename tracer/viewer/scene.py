@@ -5,6 +5,7 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from napari.utils import Colormap
 from scipy import ndimage
 
 from tracer.arrays import Floats
@@ -14,6 +15,7 @@ from tracer.optics import Camera, Cell
 from tracer.optics.cell import EDGES
 from tracer.path import DyeVolume, Tracing
 from tracer.viewer import marks
+from tracer.viewer.overlays import arrival_along
 from tracer.viewer.timeline import Timeline, timeline_of
 from tracer.viewer.tools.points import guide_points, name_of
 from tracer.viewer.workspace import Workspace
@@ -44,6 +46,19 @@ def scene_parts(workspace: Workspace) -> list[Part]:
 def scene_layers(workspace: Workspace) -> list[LayerData]:
     """The whole scene."""
     return [layer for make, arguments in scene_parts(workspace) for layer in make(*arguments)]
+
+
+def legend(workspace: Workspace) -> str:
+    """What the colours in the scene mean."""
+    if not (finding := workspace.aligned) or not (path := finding.tracing.path):
+        return ""
+    meanings = {
+        "Not a whole path: no τ": finding.tracing.tortuosity is None,
+        "Colour: arrival time, s": np.isfinite(path.arrival_s).any(),
+        "Orange: branches": finding.tracing.branches,
+        "Red: bridged, not seen": not path.seen.all(),
+    }
+    return "\n".join(words for words, shown in meanings.items() if shown)
 
 
 def clock_layers(cell: Cell, timeline: Timeline) -> list[LayerData]:
@@ -116,7 +131,7 @@ def dye_layers(volume: DyeVolume | None, timeline: Timeline) -> list[LayerData]:
         "contrast_limits": surface_limits(last_s),
         "blending": "translucent_no_depth",
         "shading": "smooth",
-        "opacity": 0.25,
+        "opacity": 0.4,
     }
     return [
         _layer("Dye volume", da.where(arrival_s <= moments, density, np.float32(0)), "image", image),
@@ -137,21 +152,18 @@ def path_layers(cell: Cell, tracing: Tracing | None, timeline: Timeline) -> list
     if tracing.branches:
         points_mm = np.vstack([branch.line.points_mm for branch in tracing.branches])
         layers.append(_beads("Branches", points_mm, 0.8 * size_mm, face_color=marks.BRANCH))
-    timed = np.isfinite(path.arrival_s)
+    arrival_s = arrival_along(path)
     colouring: dict[str, Any] = {"face_color": marks.PATH}
-    if timed.any():
-        arrival_s = np.interp(path.along_mm, path.along_mm[timed], path.arrival_s[timed])
+    if arrival_s is not None:
         colouring = {
             "features": {"arrival_s": arrival_s},
             "face_color": "arrival_s",
-            "face_colormap": marks.TIME_COLOURS,
+            "face_colormap": Colormap(marks.TIME_COLOURS, name="tracer arrival"),
         }
-    layers.append(
-        _beads("Path" if tracing.tortuosity else "Path (no τ)", path.points_mm, size_mm, **colouring)
-    )
+    layers.append(_beads("Path", path.points_mm, size_mm, **colouring))
     if not path.seen.all():
         layers.append(_beads("Bridged", path.points_mm[~path.seen], 1.3 * size_mm, face_color=marks.BRIDGED))
-    if timed.any():
+    if arrival_s is not None:
         steps = np.flatnonzero((timeline.times_s >= arrival_s.min()) & (timeline.times_s <= arrival_s.max()))
         reached = np.searchsorted(np.maximum.accumulate(arrival_s), timeline.times_s[steps])
         front = np.column_stack([steps, path.points_mm[reached]])

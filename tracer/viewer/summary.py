@@ -14,18 +14,19 @@ def headline(workspace: Workspace, working: bool = False) -> str:
     """τ and its interval. A number that no longer follows from the settings is never shown as the answer."""
     finding = workspace.finding
     if finding is None:
-        return _two_lines("τ = …", "Working…" if working else "Not run yet.")
+        return _heading("τ = …", "Working…" if working else "Not run yet.")
     if not workspace.current:
-        return _two_lines("τ = …", "Updating…" if working else "The settings have changed. Run again.")
+        return _heading("τ = …", "Updating…" if working else "The settings have changed. Run again.")
     if finding.tracing.tortuosity is None:
-        return _two_lines("No τ", _doubt("No path can be trusted. The Result tab says why."))
+        return _heading("No τ", _doubt("No path can be trusted. The Result tab says why."))
     tau, count = finding.tracing.tortuosity, len(finding.warnings)
-    notes = [f"95% interval {tau.low:.3f} to {tau.high:.3f}"]
+    notes = []
     if finding.tracing.guided:
         notes.append("traced by hand" if finding.experiment.path.by_hand else "guided by hand")
     if count:
-        notes.append(_doubt(f"{count} warning{'s' * (count > 1)}"))
-    return _two_lines(f"τ = {tau.value:.3f}", " · ".join(notes))
+        notes.append(_doubt(f"{count} warning{'s' * (count > 1)}: see Result"))
+    interval = f"95% interval {tau.low:.3f} to {tau.high:.3f}"
+    return _heading(f"τ = {tau.value:.3f}", interval, " · ".join(notes))
 
 
 def details(workspace: Workspace) -> str:
@@ -37,7 +38,8 @@ def details(workspace: Workspace) -> str:
     if finding.tracing.tortuosity is None and finding.tracing.cameras:
         parts.append("<p>If you can see the dye's way yourself, trace it in the <b>Correct</b> tab.</p>")
     parts += [_path_table(finding), _conductivity_table(finding)]
-    parts += [f"<p>{escape(note)}</p>" for note in finding.soil["notes"]]
+    if notes := finding.soil["notes"]:
+        parts.append(f"<p><b>About the soil</b><br>{'<br>'.join(map(escape, notes))}</p>")
     return "".join(parts)
 
 
@@ -80,7 +82,10 @@ def _conductivity_table(finding: Finding) -> str:
             f"{value:.2e}",
             *([f"{liquid[key]:.2e}"] if liquid else []),
         )
-        for key, value in found["conductivity_m_s"].items()
+        # The estimate that uses τ comes first.
+        for key, value in sorted(
+            found["conductivity_m_s"].items(), key=lambda item: item[0] != "kozeny_carman"
+        )
         if value is not None and key in METHODS
     ]
     if not rows:
@@ -105,8 +110,8 @@ def _table(heads: tuple[str, ...], rows: list) -> str:
     return f'<table width="100%" style="margin-bottom: 10px">{body}</table>'
 
 
-def _two_lines(large: str, small: str) -> str:
-    return f'<span style="font-size: 20pt; font-weight: 600">{large}</span><br>{small}'
+def _heading(large: str, small: str, note: str = "") -> str:
+    return f'<span style="font-size: 20pt; font-weight: 600">{large}</span><br>{small}<br>{note}&nbsp;'
 
 
 def _doubt(html: str) -> str:

@@ -38,6 +38,7 @@ class Workspace:
     written: bool = True
     notice: str = ""
     _fits: dict[str, CameraFit | str] = field(default_factory=dict)
+    _agreed: dict[tuple[Finding, Callable], bool] = field(default_factory=dict)
     _checked: tuple[tuple[str, Path], Experiment | str] | None = None
 
     @property
@@ -94,7 +95,7 @@ class Workspace:
         return self._fits.get(_sight(self.experiment, camera)) if self.experiment else None
 
     def camera(self, camera: int, placed: bool = False) -> Camera | None:
-        """The best estimate of a camera. With `placed`, only if it is known which side of the cell it faces."""
+        """The best estimate of a camera. With `placed`, only if its side of the cell is known."""
         if (finding := self.aligned) and finding.tracing.cameras:
             return finding.tracing.cameras[camera]
         fit = self.fit(camera)
@@ -108,7 +109,7 @@ class Workspace:
     @property
     def aligned(self) -> Finding | None:
         """The result, if the cell and the cameras are as they were, so that it lines up with the pictures."""
-        return self.finding if self.finding and self._agrees(self.finding.experiment, _optics) else None
+        return self.finding if self._agrees(_optics) else None
 
     def view(self, camera: int) -> DyeView | SavedView | None:
         """The dye that was last found in a camera's footage."""
@@ -121,12 +122,12 @@ class Workspace:
     @property
     def current(self) -> bool:
         """Whether the result follows from the settings as they are now."""
-        return self.finding is not None and self._agrees(self.finding.experiment, _everything)
+        return self._agrees(_everything)
 
     @property
     def same_footage(self) -> bool:
         """Whether the result can be brought up to date without reading the footage again."""
-        return self.finding is not None and self._agrees(self.finding.experiment, _observed)
+        return self._agrees(_observed)
 
     @property
     def unsaved(self) -> bool:
@@ -148,12 +149,18 @@ class Workspace:
         """Keep a calibration for whenever the camera has these settings."""
         self._fits[_sight(experiment, camera)] = fit
 
-    def _agrees(self, earlier: Experiment, part: Callable[[Experiment], object]) -> bool:
-        return self.experiment is not None and part(earlier) == part(self.experiment)
+    def _agrees(self, part: Callable[[Experiment], object]) -> bool:
+        """Whether some of the settings are those of the result. Every redraw asks, many times."""
+        if self.experiment is None or self.finding is None:
+            return False
+        if (key := (self.finding, part)) not in self._agreed:
+            self._agreed[key] = part(self.finding.experiment) == part(self.experiment)
+        return self._agreed[key]
 
     def _check(self) -> Experiment | str:
         version = self.draft.text, self.draft.file
         if not self._checked or self._checked[0] != version:
+            self._agreed.clear()
             try:
                 self._checked = version, self.draft.check()
             except InputError as problem:

@@ -41,7 +41,8 @@ class Tool:
         """Handle a click away from any handle."""
 
     def choose(self, handle: Any, click: Click) -> None:
-        """Handle a click on a handle."""
+        """Handle a click on a handle. It is a click like any other, so that points can lie close together."""
+        self.click(click)
 
     def drag(self, handle: Any, click: Click) -> None:
         """Move a handle to where it was dropped."""

@@ -101,9 +101,6 @@ class CornerTool(Tool):
             self._store(click.camera, {self.wanted: click.pixel})
             self.picked = None
 
-    def choose(self, handle: str, click: Click) -> None:
-        self.click(click)
-
     def drag(self, handle: str, click: Click) -> None:
         self.turn_to(click.camera)
         self._store(click.camera, {**self._found(click.camera), handle: click.pixel})

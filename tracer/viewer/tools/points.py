@@ -64,17 +64,15 @@ class PointTool(Tool):
         cell, guides = self.workspace.cell, self.workspace.guides
         points = guide_points(guides)
         found: list[Mark] = []
-        for pixels in point_images(seen_by, cell, np.reshape(list(points.values()), (-1, 3))):
+        for pixels in point_images(seen_by, cell, tuple(points.values())):
             if guides.by_hand and not self.workspace.current:
                 found.append(Line(pixels, marks.HAND, 1.0))
             for handle, pixel in zip(points, pixels, strict=True):
                 if np.isfinite(pixel).all():
                     chosen = handle == self.chosen
                     named = chosen or isinstance(handle, str) or len(points) <= _MOST_LABELS
-                    # A waiting click must be able to land on an earlier point without grabbing it.
-                    grip = None if self.first else handle
                     found.append(
-                        Dot(pixel, marks.CHOSEN if chosen else marks.HAND, name_of(handle) * named, grip)
+                        Dot(pixel, marks.CHOSEN if chosen else marks.HAND, name_of(handle) * named, handle)
                     )
         if self.first and self.first.camera == camera:
             found.append(Dot(self.first.pixel, marks.CHOSEN))
@@ -95,9 +93,6 @@ class PointTool(Tool):
             self.kind = "waypoint"
         self.first = None
 
-    def choose(self, handle: Handle, click: Click) -> None:
-        self.chosen = handle
-
     def drag(self, handle: Handle, click: Click) -> None:
         """Move a point by the least distance that puts it under the pointer, which keeps its depth."""
         old_mm = np.array(guide_points(self.workspace.guides)[handle])
@@ -106,7 +101,6 @@ class PointTool(Tool):
         share = np.clip(((old_mm - start) * run).sum(axis=1) / (run**2).sum(axis=1), 0, 1)
         nearest = start + share[:, None] * run
         self._put(handle, nearest[np.linalg.norm(nearest - old_mm, axis=1).argmin()])
-        self.chosen = handle
 
     def remove(self, handle: Handle, camera: int = 0) -> None:
         self._put(handle, None)
@@ -119,6 +113,8 @@ class PointTool(Tool):
 
     def cancel(self) -> bool:
         first, self.first = self.first, None
+        if first is None:
+            self.chosen = None
         return first is not None
 
     def _camera(self, index: int) -> Camera:

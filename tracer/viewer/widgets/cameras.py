@@ -13,8 +13,8 @@ _SWITCHES = {
     "Path": "Every image of the path, coloured by arrival time. Branches are orange, bridged stretches red.",
 }
 _BACKDROPS_HELP = (
-    "<p><b>Footage</b> follows the time slider. <b>Whole track</b> is the frame that best shows the dye, with "
-    "the track of drops painted in. <b>Dye only</b> has the background taken away.</p>"
+    "<p><b>Footage</b> follows the time slider. <b>Whole track</b> is the frame that best shows the dye, "
+    "with the track of drops painted in. <b>Dye only</b> has the background taken away.</p>"
 )
 
 

@@ -11,7 +11,7 @@ from tracer.viewer.widgets.controller import Controller
 from tracer.viewer.widgets.controls import button, paragraph, row
 
 _GUIDING = "The path follows the dye through your points. Click each one in two pictures."
-_TRACING = "Work down from where the dye enters to where it leaves. A new point follows the chosen one."
+_TRACING = "Work from the inlet down to the outlet. To insert a point, choose the one before it in the list."
 
 
 class CorrectPage(QWidget):

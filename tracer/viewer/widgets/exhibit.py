@@ -13,6 +13,8 @@ from tracer.viewer.workspace import Workspace
 
 # The share of the window's height that the pictures take: for looking, for clicking, and for corners.
 _LOOKING, _CLICKING, _ONE_CAMERA = 0.42, 0.55, 0.72
+# The 3D scene is slow to redraw, so it waits for a pause in the clicking.
+_LULL_MS = 250
 
 
 class Exhibit(QObject):
@@ -36,7 +38,9 @@ class Exhibit(QObject):
         self._follow_slider()
         viewer.dims.events.point.connect(self._follow_slider)
         viewer.canvas.events.size.connect(self._frame_cell)
-        controller.changed.connect(lambda: self._stage.refresh())
+        self.lull = QTimer(self, singleShot=True, interval=_LULL_MS)
+        self.lull.timeout.connect(lambda: self._stage.refresh())
+        controller.changed.connect(self.lull.start)
         self.desk.tabs.currentChanged.connect(self._arrange)
         self.desk.corners.turned.connect(self.strip.show_only)
         keys = QKeySequence.StandardKey
@@ -61,6 +65,7 @@ class Exhibit(QObject):
 
     def stop(self) -> None:
         """End the work of every thread."""
+        self.lull.stop()
         self.controller.stop()
         self.strip.stop()
 

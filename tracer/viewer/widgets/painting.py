@@ -1,10 +1,11 @@
 """Marks as Qt paints them."""
 
+from functools import lru_cache
+
 import numpy as np
 from qtpy.QtCore import QPointF, Qt
 from qtpy.QtGui import QColor, QPainter, QPainterPath, QPen, QTransform
 
-from tracer.arrays import Floats
 from tracer.viewer.marks import Dot, Line, Mark
 
 _RING = 4.5
@@ -15,7 +16,7 @@ class Drawing:
 
     def __init__(self, marks: list[Mark]) -> None:
         self.dots = [mark for mark in marks if isinstance(mark, Dot)]
-        self._lines = [(mark, _path(mark.pixels)) for mark in marks if isinstance(mark, Line)]
+        self._lines = [(mark, _path(mark)) for mark in marks if isinstance(mark, Line)]
 
     def paint(
         self, painter: QPainter, transform: QTransform, moved: dict[Dot, QPointF] | None = None
@@ -48,10 +49,9 @@ def write(painter: QPainter, start: QPointF, words: str, colour: str) -> None:
         painter.drawText(start, words)
 
 
-def _path(pixels: Floats) -> QPainterPath:
-    path, joined = QPainterPath(), False
-    for (u, v), known in zip(pixels.tolist(), np.isfinite(pixels).all(axis=1).tolist(), strict=True):
-        if known:
-            (path.lineTo if joined else path.moveTo)(u, v)
-        joined = known
+@lru_cache(maxsize=512)
+def _path(line: Line) -> QPainterPath:
+    path, known = QPainterPath(), np.flatnonzero(np.isfinite(line.pixels).all(axis=1))
+    for (u, v), gap in zip(line.pixels[known].tolist(), np.diff(known, prepend=-2).tolist(), strict=True):
+        (path.lineTo if gap == 1 else path.moveTo)(u, v)
     return path
