@@ -223,12 +223,12 @@ def decimal_mark(cells: Iterable[str], separator: str = ",") -> str | None:
 
 
 def parse_number(text: str, decimal: str | None = ".") -> float | None:
-    """The finite number in a cell, or None. `decimal` settles 1,234; without it that is no number."""
+    """The finite number in a cell, or None. `decimal` settles 1,234 and 1.234, else no numbers."""
     text = _tidy(text)
     if either := _EITHER.fullmatch(text):
-        if decimal is None and either[1] == ",":
+        if decimal is None:
             return None
-        text = text.replace(either[1], "." if decimal in (either[1], None) else "")
+        text = text.replace(either[1], "." if decimal == either[1] else "")
     elif grouped := _GROUPED.fullmatch(text):
         text = text.replace(grouped[1], "")
     if not _PLAIN.fullmatch(text):
@@ -248,7 +248,17 @@ def cell_name(row: int, column: int) -> str:
 
 
 def _key(heading: str) -> str:
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", heading).casefold().replace("%", "percent"))
+
+
+def _is_unit(text: str, name: str) -> bool:
+    """Whether `text` is the unit that a column's name ends in."""
+    return _key(text) == _key(name.rpartition("_")[2]) and "_" in name
+
+
+def _without_unit(cell: str, name: str) -> str:
+    match = re.fullmatch(r"(.*\d) ?(%|[A-Za-z]+)", cell)
+    return match[1] if match and _is_unit(match[2], name) else cell
 
 
 def read_columns(
@@ -269,6 +279,11 @@ def read_columns(
         for index, row in enumerate(table.rows[start + 1 :], start + 1)
         if (any(row) or (blanks and len(row) > 1)) and not row[0].startswith("#") and row != header
     ]
+    if body and any(body[0][1]):
+        first = body[0][1] + [""] * (len(header) + 1)
+        under = [(first[column], name) for column, name in zip(columns, names, strict=True)]
+        if any(_is_unit(*pair) for pair in under) and all(not _key(c) or _is_unit(c, n) for c, n in under):
+            del body[0]
     while body and not any(body[-1][1]):
         body.pop()
     if not body:
@@ -283,7 +298,10 @@ def read_columns(
             )
         for slot, column in enumerate(columns):
             cell = row[column] if column < len(row) else ""
-            if (number := parse_number(cell, decimal)) is not None:
+            number = parse_number(cell, decimal)
+            if number is None:
+                number = parse_number(_without_unit(cell, names[slot]), decimal)
+            if number is not None:
                 values[place, slot] = number
             elif not (
                 (blanks or names[slot] in optional)
@@ -291,7 +309,10 @@ def read_columns(
             ):
                 where = f"{path}: cell {cell_name(index, column)} ({names[slot]})"
                 if parse_number(cell) is not None:
-                    raise InputError(f"{where} is {cell!r}, which can be read two ways. Use decimal points.")
+                    raise InputError(
+                        f"{where} is {cell!r}, which can be read two ways. "
+                        "Use one decimal mark throughout, and no separator of thousands."
+                    )
                 raise InputError(f"{where} is {repr(cell[:40]) if cell else 'empty'}, but needs a number.")
     return values
 

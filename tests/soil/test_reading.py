@@ -178,7 +178,7 @@ def assert_reads_as(specimen, passing=PASSING):
 def test_every_layout_gives_the_same_grading(tmp_path, layout, form):
     (specimen,) = read_gradings(save(tmp_path, FORMS[layout], form))
     assert_reads_as(specimen)
-    assert bool(specimen.warnings) == (layout == "masses, washed")
+    assert bool(specimen.warnings) == (layout in ("masses, washed", "no headings", "another language"))
 
 
 @pytest.mark.parametrize(
@@ -314,6 +314,16 @@ def test_columns_that_disagree_are_reported(tmp_path):
     rows = down(["Size (mm)", "% retained", "% passing"], SIZES, RETAINED, OTHER)
     assert "--values retained" in read(tmp_path, rows)[0].warnings[0]
     assert_reads_as(*read(tmp_path, rows, values="retained"))
+
+
+@pytest.mark.parametrize(("row", "label"), [(1, "about 10"), (1, ""), (1, "n/a"), (8, "")])
+def test_a_number_that_is_left_out_at_either_end_is_reported(tmp_path, row, label):
+    assert f"Cell B{row + 1} has a number" in read(tmp_path, changed(PLAIN, row, 0, label))[0].warnings[0]
+
+
+def test_percentages_are_not_taken_for_missing_sizes(tmp_path):
+    with pytest.raises(InputError, match="no grading"):
+        read(tmp_path, down(["A", "B"], [100, 99.8, 94, 65, 22], [100, 99.7, 95, 68, 23]))
 
 
 def test_choosing_a_specimen(tmp_path):

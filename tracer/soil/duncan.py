@@ -164,7 +164,7 @@ def read_duncan(path: str | Path) -> Duncan:
         ) from None
     if not isinstance(data, dict):
         raise InputError(f"{path} holds no Duncan parameters.")
-    if data.get("format", FORMAT) != FORMAT:
+    if str(data.get("format", FORMAT)) != str(FORMAT):
         raise InputError(
             f"{path} has format {data['format']!r}, but this Tracer reads {FORMAT}. Update Tracer."
         )

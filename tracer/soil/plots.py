@@ -79,7 +79,7 @@ def draw_gradings(ax: "Axes", gradings: Mapping[str, Grading]) -> None:
             ax.plot(grading.size_mm, grading.percent_passing, color="C0", alpha=0.3, linewidth=0.8)
     _grading_axes(ax)
     if few:
-        ax.legend(fontsize="small", loc="upper left")
+        ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def draw_iterations(ax: "Axes", solution: Solution) -> None:

@@ -84,7 +84,7 @@ def _specimen(name: str, rows: list[tuple[int, Record, str]], note: str, path: P
     series = Series([], lambda line: f"line {line}", quantity_is_certain=True, notes=[note])
     try:
         for line, record, unit in rows:
-            size, passing = parse_number(record["SIZE"], None), parse_number(record["PERP"], None)
+            size, passing = (parse_number(record[key].replace(",", ".")) for key in ("SIZE", "PERP"))
             size_mm = size and to_mm(size, unit)
             if size_mm and passing is not None:
                 series.readings.append(Reading(size_mm, passing, line))

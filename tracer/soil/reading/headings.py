@@ -149,7 +149,9 @@ def quantity(found: frozenset[str]) -> str | None:
 
 
 def is_pan(text: str) -> bool:
-    return bool(_PAN.fullmatch(normal(text).lstrip("(")))
+    text = normal(text).lstrip("(")
+    qualified = re.match(r"(pan|schale)\b|筛底|底盘", text) and not features(text) & {"mass", "tare", "name"}
+    return bool(qualified or _PAN.fullmatch(text))
 
 
 @lru_cache(maxsize=4096)

@@ -1,8 +1,11 @@
 """What a table's headings leave open, settled only where its numbers allow a single reading."""
 
+import re
+from collections.abc import Iterator
+
 from tracer.errors import InputError
 from tracer.soil.reading import headings
-from tracer.soil.reading.columns import Column, surroundings, title_features
+from tracer.soil.reading.columns import BLANKS, Column, surroundings, title_features
 from tracer.soil.reading.layout import Block
 from tracer.soil.reading.series import ROUNDING_PERCENT, SUM_TOLERANCE_PERCENT, VALUES_HINT, Series
 from tracer.soil.reading.sizes import US_SIEVES
@@ -99,3 +102,21 @@ def infer_size_unit(block: Block, column: Column, quantity: str | None) -> str |
     if max(sizes) >= 1000 or (max(sizes) >= 250 and min(sizes) >= 1):
         raise InputError(f"{doubt} in µm. Give --size-unit um or --size-unit mm.")
     return None
+
+
+def layout_doubts(block: Block, column: Column, rows: list[int], only_column: bool) -> Iterator[str]:
+    """Warnings that the wrong cells may have been taken for a specimen's sizes."""
+    sheet = block.sheet
+    has_unit = headings.size_unit(block.heading) or block.labels[rows[0]].unit
+    if not (block.headed or has_unit or sheet.across or headings.is_size_heading(block.heading)):
+        yield f"No heading names the sizes, so they are taken from {sheet.strip(block.column)}."
+    before = (
+        [block.first - 1] if rows[0] == block.first and block.first - 1 > block.heading_rows.start else []
+    )
+    for row in before + ([block.last + 1] if rows[-1] == block.last else []):
+        label = sheet.text(row, block.column).casefold()
+        # A row with no label over several columns may number their specimens.
+        stray = label in BLANKS | {"inf"} if label else only_column
+        mistyped = re.search(r"(?<![a-z\d])\d", label) and not headings.features(label)
+        if (stray or mistyped) and sheet.number(sheet.cell(row, column.index)) is not None:
+            yield f"Cell {sheet.place(row, column.index)} has a number but no size, and is not read."

@@ -11,6 +11,7 @@ from tracer.soil.reading.sizes import Label, parse_label, to_mm
 
 HEADING_ROWS = 10  # Forms put the date and the specimen's details between the headings and the numbers.
 BREAK_ROWS = 4  # Room for a blank line, a subheading and a page's repeated headings inside one table.
+MIN_SIEVE_RATIO = 1.04  # Even 4.75 and 5 mm are further apart.
 UNNAMED_REACH = 40  # Rows and columns searched for sizes that have no heading.
 
 
@@ -48,7 +49,7 @@ class Block:
 def _order(label: Label) -> float:
     """A number that ranks a label among its neighbours, before the column's unit is known."""
     size = (label.unit and to_mm(label.value, label.unit)) or label.value
-    return size * {"under": 0.999, "over": 1.001}.get(label.kind, 1)
+    return 0.9 * size if label.kind == "under" else size
 
 
 def is_ordered(values: list[float]) -> bool:
@@ -57,6 +58,12 @@ def is_ordered(values: list[float]) -> bool:
 
 def _is_count(values: list[float]) -> bool:
     return len(values) > 2 and all(b - a == 1 for a, b in pairwise(values))
+
+
+def _could_be_sieves(values: list[float]) -> bool:
+    """Sieves come in order and well apart, where percentages crowd towards 100."""
+    apart = all(max(pair) >= MIN_SIEVE_RATIO * min(pair) for pair in pairwise(values))
+    return apart and is_ordered(values) and not _is_count(values)
 
 
 def headed_blocks(sheet: Sheet) -> list[Block]:
@@ -280,7 +287,11 @@ def _first_run(sheet: Sheet) -> Block | None:
                 block = replace(block, heading_rows=block.heading_rows[-1:])
             block = replace(block, labels=_scan(sheet, row, column, row - 1))
             kind = headings.quantity(headings.features(sheet.text(row - 1, column)))
-            if is_ordered(sizes) and not _is_count(block.sizes()) and (sheet.across or kind is None):
+            if (
+                _could_be_sieves(sizes)
+                and _could_be_sieves(sorted(set(block.sizes())))
+                and (sheet.across or kind is None)
+            ):
                 return replace(block, columns=range(column + 1 if sheet.across else 0, _width(block)))
             break
     return None

@@ -13,7 +13,7 @@ from tracer.soil.reading.columns import (
     stated_total,
     title_name,
 )
-from tracer.soil.reading.inference import implied_quantity, infer_size_unit, settle_quantity
+from tracer.soil.reading.inference import implied_quantity, infer_size_unit, layout_doubts, settle_quantity
 from tracer.soil.reading.layout import Block, is_ordered
 from tracer.soil.reading.series import MEANINGS, Reading, Series
 from tracer.soil.reading.sizes import Label, to_mm
@@ -177,7 +177,8 @@ class _Reader:
         ]
         if unread := [c.heading for c in self.others if c.heading and c.quantity in (None, "other")]:
             notes.append(f"Not read: {', '.join(unread[:8])}.")
-        warnings = series.warnings + self._disagreements(grading, column, rows)
+        warnings = [*series.warnings, *layout_doubts(self.block, column, rows, len(self.chosen) == 1)]
+        warnings += self._disagreements(grading, column, rows)
         # Thousands of specimens share one copy of the same words.
         return Specimen(name, grading, self.said.setdefault(tuple(notes), tuple(notes)), tuple(warnings))
 
@@ -200,10 +201,6 @@ class _Reader:
         if quantity in (None, "passing", "cumulative-retained", "retained"):
             self._scale_fractions(series, column, quantity)
         if not self.options.values:
-            if not column.heading and not self.block.headed and max(self.block.sizes()) == 100:
-                series.warnings.append(
-                    f"With no headings, {self.sheet.strip(self.block.column)} is taken as the sizes."
-                )
             quantity = settle_quantity(series, quantity, column, self.largest)
         assert quantity is not None
         sizes = [reading.size_mm for reading in series.readings if reading.size_mm and reading.row >= 0]
@@ -256,7 +253,7 @@ class _Reader:
     def _unreadable(self, row: int, column: int, wanted: str) -> str:
         text = self.sheet.text(row, column)
         found = f"cell {self.sheet.place(row, column)} is {repr(text[:40]) if text else 'empty'}"
-        if self.sheet.decimal is None and "," in text and parse_number(text) is not None:
+        if self.sheet.decimal is None and parse_number(text) is not None:
             return f"{found}, which can be read two ways. Give the decimal mark with --decimal."
         return f"{found}, which is not {wanted}. Correct it, or leave it out with --cells."
 
