@@ -40,6 +40,7 @@ def measured(tmp_path_factory):
 
 TABLES = {
     "no headings": rows(PATH),
+    "comments": "# Soil A, 2, 3\nDate,2 May\n" + rows(PATH),
     "spaces": rows(PATH, "{} {} {}"),
     "numbered": rows(PATH, "{n}\t{}\t{}\t{}"),
     "Grasshopper": rows(PATH, "{{{}, {}, {}}}"),
@@ -71,6 +72,8 @@ def test_every_form_of_table_gives_one_length(measured, form):
         ("x,y,z\n0,0,100\n", "fewer than two points"),
         ("x,y,z\n0,0,100\n0,0,100\n", "no curve with any length"),
         ("x,y,z\n0,0,100\n1,nan,50\n0,0,0\n", "cell B3"),
+        ("x,y,z\n#N/A,0,100\n1,2,50\n0,0,0\n", "cell A2"),
+        ("n/a,0,100\n1,2,50\n0,0,0\n", "cell A1"),
         ("x,y,z\n0,0,100\n1,5,2,5,50\n0,0,0\n", "row 3 has more cells"),
         ("x_mm,y_mm,z_cm\n0,0,10\n0,0,0\n", "one unit"),
         ("x_px,y_px\n0,100\n0,0\n", "unit of length"),

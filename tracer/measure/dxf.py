@@ -30,10 +30,11 @@ logging.getLogger("ezdxf").addHandler(logging.NullHandler())
 
 def read_dxf(file: Path) -> Drawing:
     """Every curve, with blocks exploded."""
-    document = _open(file)
+    content = read_bytes(file)
+    document = _open(file, content)
     drawing = Drawing(file, _UNITS_MM.get(document.header.get("$INSUNITS", 0)))
     # Release 12 has no units, and ezdxf fills in metres for a file without a header.
-    if b"$INSUNITS" not in read_bytes(file):
+    if b"$INSUNITS" not in content:
         drawing.unit_mm = None
     if version := document.header.custom_vars.get(OWN_MARK):
         drawing.mark_own(version)
@@ -71,8 +72,7 @@ def read_dxf(file: Path) -> Drawing:
     return drawing
 
 
-def _open(file: Path) -> Any:
-    content = read_bytes(file)
+def _open(file: Path, content: bytes) -> Any:
     if content.startswith(b"AC10"):
         raise InputError(f"{file} is a DWG drawing. Save it as DXF in your CAD program.")
     # Recovery would read half a path from half a file.
@@ -97,8 +97,9 @@ def _open(file: Path) -> Any:
 
 def _checked_points(entity: Any, file: Path) -> Floats | None:
     try:
-        return _points(entity)
-    except (ValueError, ArithmeticError, ezdxf.DXFError) as problem:
+        with np.errstate(over="raise", invalid="raise"):
+            return _points(entity)
+    except (ValueError, TypeError, ArithmeticError, ezdxf.DXFError) as problem:
         raise InputError(
             f"{file}: the {entity.dxftype()} with handle {entity.dxf.handle} on layer {entity.dxf.layer!r} "
             f"is damaged: {problem}. Delete or redraw it."

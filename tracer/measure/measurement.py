@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from tracer.arrays import Floats
 from tracer.errors import InputError
 from tracer.measure.drawing import OWN_LAYER, UNITS_MM, Drawing
 from tracer.measure.joining import Curve, join, join_in_order, without_copies
@@ -17,7 +18,7 @@ from tracer.measure.polylines import along, evenly
 FORMAT = 1
 # Of the height: a pixel or two on a screen that shows the whole cell.
 GAP_SHARE = 0.005
-# A drawing's size over the soil's height. A wrong unit is out by ten at least, and a stated one is trusted more.
+# A drawing's size over the soil's height. A wrong unit is out by ten at least; a stated one gets more trust.
 _PLAUSIBLE_ASSUMED, _PLAUSIBLE_STATED = 5.0, 50.0
 # Of the height: a path that stops this short of the soil's ends already reads as much too low.
 _SPAN_TOLERANCE = 0.02
@@ -170,7 +171,7 @@ def _unit_mm(drawing: Drawing, unit: str | None, height_mm: float) -> float:
     name = next((name for name, mm in UNITS_MM.items() if math.isclose(mm, unit_mm)), f"{unit_mm:g} mm")
     said = f"gives its unit as {name}" if drawing.unit_mm else "does not give its unit"
     # Clutter can only make a drawing larger, so too large is judged layer by layer.
-    by_layer: dict[str, list[np.ndarray]] = {}
+    by_layer: dict[str, list[Floats]] = {}
     for piece in drawing.pieces:
         by_layer.setdefault(piece.layer, []).append(piece.points)
     sizes = [float(np.ptp(np.concatenate(points), axis=0).max()) for points in by_layer.values()]
@@ -178,8 +179,9 @@ def _unit_mm(drawing: Drawing, unit: str | None, height_mm: float) -> float:
     if whole * unit_mm < height_mm / leeway or min(sizes) * unit_mm > height_mm * leeway:
         likely = min(UNITS_MM, key=lambda name: abs(math.log(whole * UNITS_MM[name] / height_mm)))
         raise InputError(
-            f"{drawing.file} {said}. In {name} the drawing is {whole * unit_mm:.4g} mm across, but the soil is "
-            f"{height_mm:g} mm high. Check --height-mm, or give the true unit: --unit {likely} would fit best."
+            f"{drawing.file} {said}. In {name} the drawing is {whole * unit_mm:.4g} mm across, but the "
+            f"soil is {height_mm:g} mm high. Check --height-mm, or give the true unit: "
+            f"--unit {likely} would fit best."
         )
     drawing.notes.append(f"The file {said}{'' if drawing.unit_mm else ', so millimetres were assumed'}.")
     return unit_mm
@@ -210,8 +212,8 @@ def _choose(drawing: Drawing, curves: list[Curve], numbers: list[int], height_mm
     if numbers:
         if len(set(numbers)) < len(numbers) or not all(1 <= number <= len(curves) for number in numbers):
             raise InputError(
-                f"--curve is {','.join(map(str, numbers))}, but {drawing.file} has curves 1 to {len(curves)}, "
-                "and each can be taken once."
+                f"--curve is {','.join(map(str, numbers))}, but {drawing.file} has curves 1 to "
+                f"{len(curves)}, and each can be taken once."
             )
         return join_in_order([curves[number - 1] for number in numbers])
     # A circle or a frame is no path. A loop of several pieces may be a path that a stray line closed.
@@ -229,7 +231,7 @@ def _choose(drawing: Drawing, curves: list[Curve], numbers: list[int], height_mm
     return candidates[0]
 
 
-def _drop_mm(curve: Curve) -> np.ndarray:
+def _drop_mm(curve: Curve) -> Floats:
     """How far apart the ends are along each axis. Any of them may be the drawing's vertical."""
     return np.abs(curve.points_mm[-1] - curve.points_mm[0])
 
@@ -251,8 +253,8 @@ def _doubts(curve: Curve, height_mm: float) -> list[str]:
     elif not _spans(curve, height_mm):
         x, y, z = _drop_mm(curve)
         doubts.append(
-            f"The curve's ends are {x:.1f}, {y:.1f} and {z:.1f} mm apart in x, y and z, and none of these is the "
-            f"soil's height of {height_mm:g} mm. τ holds only for a path from the top of the soil to its base."
+            f"The curve's ends are {x:.1f}, {y:.1f} and {z:.1f} mm apart in x, y and z, and none of these "
+            f"is the soil's height of {height_mm:g} mm. τ needs a path from the soil's top to its base."
         )
     samples = evenly(curve.points_mm, 400)
     extents = np.linalg.svd(samples - samples.mean(axis=0), compute_uv=False)
@@ -273,7 +275,7 @@ def _doubts(curve: Curve, height_mm: float) -> list[str]:
     return doubts
 
 
-def _retraced_share(samples: np.ndarray, length_mm: float) -> float:
+def _retraced_share(samples: Floats, length_mm: float) -> float:
     """The share of evenly spaced samples that have a distant part of the curve on top of them."""
     apart = np.linalg.norm(samples[:, None] - samples, axis=-1)
     places = np.arange(len(samples))

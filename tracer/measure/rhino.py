@@ -5,13 +5,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rhino3dm
+import rhino3dm as _rhino3dm
 
 from tracer.arrays import Floats
 from tracer.errors import InputError
 from tracer.measure import polylines
 from tracer.measure.drawing import OWN_MARK, Drawing, Piece
 from tracer.tables import read_bytes
+
+rhino3dm: Any = _rhino3dm  # Its type stubs lack much of what it has.
 
 _SHAPES = (rhino3dm.Brep, rhino3dm.Mesh, rhino3dm.Surface, rhino3dm.SubD)
 
@@ -20,7 +22,7 @@ def read_3dm(file: Path) -> Drawing:
     """Every curve in model space, with blocks exploded."""
     # From bytes, since rhino3dm opens only some non-ASCII paths.
     content = read_bytes(file)
-    model: Any = rhino3dm.File3dm.FromByteArray(content) if content.startswith(b"3D Geometry File") else None
+    model = rhino3dm.File3dm.FromByteArray(content) if content.startswith(b"3D Geometry File") else None
     if model is None:
         raise InputError(f"{file} is not a Rhino model, or is cut short. Save or copy it again.")
     drawing = Drawing(file, _unit_mm(model.Settings.ModelUnitSystem))
@@ -36,7 +38,7 @@ def read_3dm(file: Path) -> Drawing:
         for item in items:
             geometry, attributes = item.Geometry, item.Attributes
             layer, visible = layers.get(attributes.LayerIndex, ("", True))
-            # A block is put on a layer as a whole, wherever its parts were drawn.
+            # As in CAD, a part that was drawn on the default layer belongs to its block's layer.
             layer = outer.layer if depth and attributes.LayerIndex <= 0 else layer
             name, hidden = attributes.Name or outer.name, outer.hidden or not (visible and attributes.Visible)
             if isinstance(geometry, rhino3dm.Curve):

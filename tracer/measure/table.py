@@ -5,10 +5,11 @@ import unicodedata
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
-from tracer.arrays import Floats
+from tracer.arrays import Floats, Ints
 from tracer.errors import InputError
 from tracer.measure.drawing import UNITS_MM, Drawing, Piece
 from tracer.tables import SNIFFED_LINES, cell_name, decimal_mark, parse_number, read_text, split_table
@@ -29,6 +30,7 @@ _LABEL = re.compile(
     "(?:curve|piece|segment|part|polyline|line|path|branch|trace|track|object|layer|name|label|曲线|线段|图层|名称)?"
     "(?:id|no|number|name|index|编号)?"
 )
+_ERROR = re.compile(r"#+|#\S+[!?]|#N/?[AV]")
 # A step this many times longer than nearly all others is more likely a jump from one curve to the next.
 _JUMP = 10
 
@@ -38,6 +40,7 @@ class _Layout:
     """Where the numbers are. `axes` lists one point's columns, or those of a segment's start and end."""
 
     first_row: int
+    width: int
     axes: list[list[int]]
     unit: str | None = None
     labels: tuple[int, ...] = ()
@@ -52,13 +55,12 @@ def read_points(file: Path) -> Drawing:
     body = [
         (index, row)
         for index, row in enumerate(rows[layout.first_row :], layout.first_row)
-        if any(row) and not row[0].startswith("#") and row != header
+        if any(row) and not _is_comment(row) and row != header
     ]
     if len(body) < (2 if len(layout.axes) == 1 else 1):
         raise InputError(f"{file} has fewer than two points. It needs one row of x, y, z for each.")
-    width = max(len(header), len(body[0][1])) if layout.unit is None and not header else len(header)
     drawing = Drawing(file, UNITS_MM[layout.unit] if layout.unit else None)
-    ends = [_numbers(body, columns, separator, width, file) for columns in layout.axes]
+    ends = [_numbers(body, columns, separator, layout.width, file) for columns in layout.axes]
     if len(ends) == 2:
         for segment in np.stack(ends, axis=1):
             drawing.add(Piece(segment))
@@ -78,6 +80,11 @@ def read_points(file: Path) -> Drawing:
             drawing.add(Piece(points, name=name))
             drawing.warnings += _jumps(points, row_numbers[part])
     return drawing
+
+
+def _is_comment(row: list[str]) -> bool:
+    """Whether a row starts with #, other than in a spreadsheet's error such as #N/A or #DIV/0!."""
+    return bool(row) and row[0].startswith("#") and not (any(row[1:]) and _ERROR.fullmatch(row[0]))
 
 
 def _key(heading: str) -> str:
@@ -119,7 +126,7 @@ def _headed(rows: list[list[str]], file: Path) -> _Layout | None:
                 f"{file}: x, y and z are in {' and '.join(sorted(words))}. Give all in one unit of length."
             )
         labels = tuple(c for c, heading in enumerate(row) if heading and _LABEL.fullmatch(_key(heading)))
-        return _Layout(index + 1 + has_unit_row, columns, units.pop() if units else None, labels)
+        return _Layout(index + 1 + has_unit_row, len(row), columns, units.pop() if units else None, labels)
     return None
 
 
@@ -135,17 +142,23 @@ def _spare_numbers(rows: list[list[str]], header: int, used: set[int]) -> str | 
 
 def _bare(rows: list[list[str]], file: Path) -> _Layout:
     """The layout of a table without x, y, z headings, where only the count of columns can tell."""
-    for index, row in enumerate(rows[:SNIFFED_LINES]):
-        columns = [column for column, cell in enumerate(row) if parse_number(cell) is not None]
-        if len(columns) < 2 or row[0].startswith("#"):
-            continue
-        first = [parse_number(r[columns[0]]) if len(r) > columns[0] else None for r in rows[index:] if any(r)]
-        if len(columns) == 4 and first[0] is not None and first == [first[0] + n for n in range(len(first))]:
+    numeric = {
+        index: tuple(column for column, cell in enumerate(row) if parse_number(cell) is not None)
+        for index, row in enumerate(rows[:SNIFFED_LINES])
+        if not _is_comment(row)
+    }
+    numeric = {index: columns for index, columns in numeric.items() if len(columns) > 1}
+    if numeric:
+        start, columns = min(numeric), mode(numeric.values())
+        width = len(rows[next(index for index in numeric if numeric[index] == columns)])
+        first = [parse_number(rows[index][columns[0]]) for index in numeric if numeric[index] == columns]
+        if len(columns) == 4 and (np.diff(np.array(first, float)) == 1).all():
             columns = columns[1:]
-        titled = index > 0 and sum(map(bool, rows[index - 1])) >= len(columns)
-        if len(columns) > 3 or (titled and not rows[index - 1][0].startswith("#")):
-            break
-        return _Layout(index, [[*columns, -1][:3]])
+        # Headings that were not understood may name something other than x, y and z.
+        above = rows[start - 1] if start else []
+        headed = not _is_comment(above) and sum(map(bool, above)) >= len(columns)
+        if len(columns) <= 3 and not headed:
+            return _Layout(start, width, [[*columns, -1][:3]])
     raise InputError(
         f"{file}: cannot tell which columns hold the points. Head them x_mm, y_mm and z_mm, "
         "or give three columns of numbers alone."
@@ -161,7 +174,7 @@ def _numbers(
     for place, (index, row) in enumerate(body):
         if any(row[width:]):
             raise InputError(
-                f"{file}: row {index + 1} has more cells than the first. "
+                f"{file}: row {index + 1} has more cells than the others. "
                 "If its commas are decimal marks, separate the cells with semicolons."
             )
         for axis, column in enumerate(axes):
@@ -183,7 +196,7 @@ def _filled_down(labels: list[str]) -> list[str]:
     return filled
 
 
-def _true_breaks(points: Floats, breaks: np.ndarray) -> list[int]:
+def _true_breaks(points: Floats, breaks: Ints) -> list[int]:
     """Those of the empty rows, given by the point that follows each, that end a piece."""
     blocks = np.split(points, breaks)
     steps = [np.linalg.norm(np.diff(block, axis=0), axis=1) for block in blocks]
@@ -208,13 +221,13 @@ def _true_breaks(points: Floats, breaks: np.ndarray) -> list[int]:
     ]
 
 
-def _jumps(points: Floats, row_numbers: np.ndarray) -> list[str]:
+def _jumps(points: Floats, row_numbers: Ints) -> list[str]:
     steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
     if len(steps) < 20 or steps.max() < max(_JUMP * np.percentile(steps, 90), 0.05 * steps.sum()):
         return []
     place = int(steps.argmax())
     return [
-        f"The step from row {row_numbers[place]} to row {row_numbers[place + 1]} is far longer than the others, "
-        f"and makes {steps[place] / steps.sum():.0%} of the length. If another curve starts there, "
+        f"The step from row {row_numbers[place]} to row {row_numbers[place + 1]} is far longer than the "
+        f"others, and makes {steps[place] / steps.sum():.0%} of the length. If another curve starts there, "
         "put an empty row before it."
     ]
