@@ -6,6 +6,7 @@ The curves are the very polylines that were measured, so any program finds the s
 import base64
 import io
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +32,9 @@ def cell_edges_mm(cell: Cell) -> Floats:
 
 def rhino_model(tracing: Tracing, cell: Cell) -> bytes:
     """The contents of `path.3dm`."""
-    import rhino3dm
+    import rhino3dm as module
 
+    rhino3dm: Any = module  # Its type stubs lack much of what it has.
     model = rhino3dm.File3dm()
     model.ApplicationName = "tracer"
     model.Settings.ModelUnitSystem = rhino3dm.UnitSystem.Millimeters
@@ -59,7 +61,7 @@ def dxf_drawing(tracing: Tracing, cell: Cell) -> bytes:
     space = document.modelspace()
     for layer, _, points in _curves(tracing, cell):
         if layer == "cell":
-            space.add_line(*points.tolist(), dxfattribs={"layer": layer})
+            space.add_line(points[0].tolist(), points[1].tolist(), dxfattribs={"layer": layer})
         else:
             space.add_polyline3d(points.tolist(), dxfattribs={"layer": layer})
     document.set_modelspace_vport(1.5 * max(cell.inner_mm))

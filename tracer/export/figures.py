@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tracer.arrays import Floats
 from tracer.export.cad import cell_edges_mm
-from tracer.export.names import FIGURE_SUFFIXES, FIGURES
+from tracer.export.names import FIGURE_FILES
 from tracer.export.style import INK, MUTED, ORANGE, PURPLE, TEAL, figure_bytes, figure_style
 from tracer.export.summary import bridged_stretches_mm
 from tracer.optics import Cell
@@ -26,7 +27,7 @@ TIME_COLOURS = ("#fdb42f", "#ed7953", "#cc4778", "#9c179e", "#5c01a6", "#0d0887"
 
 
 def figure_files(tracing: Tracing, cell: Cell, conductivity: Conductivity) -> dict[str, bytes]:
-    """Each chart that the run has data for, in each format, by its name in the result folder."""
+    """Each chart that the run has data for, by its name in the result folder."""
     charts: dict[str, Callable[[Axes], None]] = {}
     path = tracing.path
     if tracing.tortuosity and len(tracing.tortuosity_by_scale):
@@ -55,11 +56,16 @@ def figure_files(tracing: Tracing, cell: Cell, conductivity: Conductivity) -> di
         if path and tracing.tortuosity:
             figures["path"] = Figure((_SIZE_IN[0], _SIZE_IN[0]))
             _path(figures["path"], path, tracing, cell)
-        return {
-            f"{FIGURES}/{name}.{suffix}": figure_bytes(figure, suffix)
-            for name, figure in figures.items()
-            for suffix in FIGURE_SUFFIXES
-        }
+        files = {FIGURE_FILES[name]: figure for name, figure in figures.items()}
+        return {file: figure_bytes(figure, file.rpartition(".")[2]) for file, figure in files.items()}
+
+
+def shading(path: Centreline) -> tuple[Floats, bool]:
+    """(N,) values by which to colour a path, and whether they are times. Photos have only distances."""
+    known = np.isfinite(path.arrival_s)
+    if known.sum() < 2:
+        return path.along_mm, False
+    return np.interp(path.along_mm, path.along_mm[known], path.arrival_s[known]), True
 
 
 def _scale(ax: "Axes", tracing: Tracing, tau: Interval) -> None:
@@ -130,11 +136,7 @@ def _path(figure: "Figure", path: Centreline, tracing: Tracing, cell: Cell) -> N
         ax.plot(*branch.line.points_mm.T, color=TEAL, linewidth=1)
     ax.plot(*path.points_mm.T, color=INK, linewidth=0.7, linestyle=":")
 
-    timed = np.isfinite(path.arrival_s)
-    if timed.sum() > 1:
-        values = np.interp(path.along_mm, path.along_mm[timed], path.arrival_s[timed])
-    else:
-        values = path.along_mm
+    values, timed = shading(path)
     seen = path.seen[:-1] & path.seen[1:] if path.seen.any() else np.ones(len(values) - 1, bool)
     segments = np.stack([path.points_mm[:-1], path.points_mm[1:]], axis=1)[seen]
     colours = LinearSegmentedColormap.from_list("time", TIME_COLOURS)
@@ -143,7 +145,7 @@ def _path(figure: "Figure", path: Centreline, tracing: Tracing, cell: Cell) -> N
     )
     line.set_clim(values.min(), values.max())
     ax.add_collection3d(line, autolim=False)
-    label = "Arrival time (s)" if timed.sum() > 1 else "Distance along the path (mm)"
+    label = "Arrival time (s)" if timed else "Distance along the path (mm)"
     bar = figure.colorbar(
         line, figure.add_axes((0.25, 0.115, 0.5, 0.02)), orientation="horizontal", label=label
     )

@@ -169,7 +169,10 @@ def _survey(folder: Path, inputs: Iterable[Path]) -> _Earlier | None:
     summary = _read_summary(folder)
     if summary and summary["format"] > SUMMARY_FORMAT:
         raise InputError(f"{folder} holds a result from a newer tracer. Upgrade, or choose another folder.")
-    listed = {SUMMARY: _checksum(folder / SUMMARY), **summary.get("files", {})} if summary else {}
+    listed = {}
+    if summary:
+        # A summary that has lost its list was edited, so all that may belong to it is kept with it.
+        listed = {SUMMARY: _checksum(folder / SUMMARY)} | summary.get("files", dict.fromkeys(present))
     foreign = [name for name in present if name not in listed or not (folder / name).is_file()]
     if os.path.lexists(folder / FIGURES) and not (folder / FIGURES).is_dir():
         foreign.append(FIGURES)
@@ -194,12 +197,15 @@ def _read_summary(folder: Path) -> dict | None:
         summary = json.loads(file.read_bytes())
     except (ValueError, RecursionError):
         return None
-    ours = isinstance(summary, dict) and isinstance(summary.get("format"), int) and "tortuosity" in summary
-    return summary if ours and isinstance(summary.get("files", {}), dict) else None
+    match summary:
+        # What `tracer measure --json` prints has these keys too, but its τ is a bare number.
+        case {"format": int(), "tortuosity": dict() | None} if isinstance(summary.get("files", {}), dict):
+            return summary
+    return None
 
 
 def _is_output(name: str) -> bool:
-    """Whether some version of tracer may have written this. Names come from files, so they are not trusted."""
+    """Whether some version of tracer may have written this. A summary is not trusted to say."""
     return name in OUTPUTS or bool(re.fullmatch(rf"{FIGURES}/\w+\.\w+", name))
 
 

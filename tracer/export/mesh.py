@@ -15,6 +15,7 @@ _LEAST_OFFSET, _GREATEST_OFFSET = 0.02, 20.0
 def plume_stl(tracing: Tracing) -> bytes:
     """The contents of `plume.stl`: the dye's surface, or a thin tube round a path that has no dye."""
     from trimesh import Trimesh
+    from trimesh.exchange.stl import export_stl
 
     if tracing.volume and has_surface(tracing):
         vertices, faces = surface(tracing.volume)
@@ -22,7 +23,7 @@ def plume_stl(tracing: Tracing) -> bytes:
         vertices, faces = tube(tracing.path.points_mm)
     else:
         raise ValueError("This tracing has neither dye nor a path to make a mesh of.")
-    return Trimesh(vertices, faces, process=False).export(file_type="stl")
+    return export_stl(Trimesh(vertices, faces, process=False))
 
 
 def surface(volume: DyeVolume) -> tuple[Floats, Ints]:

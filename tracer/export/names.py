@@ -4,8 +4,14 @@ SUMMARY, SUMMARY_FORMAT = "result.json", 1
 DATA, DATA_FORMAT = "result.npz", 1
 FIGURES = "figures"
 
-FIGURE_NAMES = ("path", "scale", "front", "speed", "spread", "grading", "iterations")
-FIGURE_SUFFIXES = ("svg", "png")
+FIGURE_FILES = {
+    # A line that changes colour shows seams as vector graphics.
+    "path": f"{FIGURES}/path.png",
+    **{
+        name: f"{FIGURES}/{name}.svg"
+        for name in ("scale", "front", "speed", "spread", "grading", "iterations")
+    },
+}
 
 OUTPUTS = (
     SUMMARY,
@@ -16,6 +22,6 @@ OUTPUTS = (
     "path.3dm",
     "path.dxf",
     "plume.stl",
-    *(f"{FIGURES}/{name}.{suffix}" for name in FIGURE_NAMES for suffix in FIGURE_SUFFIXES),
+    *FIGURE_FILES.values(),
 )
 """Every file that a run may write."""

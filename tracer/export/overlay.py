@@ -8,12 +8,12 @@ import cv2
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tracer.arrays import Floats, Mask, Picture
+from tracer.arrays import Floats, Ints, Picture
 from tracer.export.saved import SavedResult, SavedView
 from tracer.export.style import INK, font_file
 from tracer.optics import Camera, Cell, project
 from tracer.optics.cell import EDGES
-from tracer.path import Tracing
+from tracer.path import Centreline, Tracing
 
 # Each stands out from purple or brown dye, and from a pale or a dark background.
 COLOURS = {
@@ -25,7 +25,9 @@ COLOURS = {
     "Fitted cell": "#2f6bff",
 }
 
-_PANEL_PX = 800  # The longer side: a line then covers a small part of a thread's width.
+_PANEL_PX = 800  # The height: a line then covers a small part of a thread's width.
+_STEP_PX = 6  # Straight steps this short stay within a pixel of the tightest bend.
+_WIDEST_PANEL = 1.4  # In heights: a cube seen across its corner.
 _COLUMNS = 3
 _GUTTER_PX, _TEXT_PX = 16, 22
 _SUBPIXEL_BITS = 4
@@ -58,11 +60,12 @@ def overlay_png(title: str, names: Sequence[str], pictures: Sequence[Picture], k
     """The contents of `overlay.png`: the panels side by side, under a title and over their key."""
     columns = 2 if len(pictures) == 4 else min(len(pictures), _COLUMNS)
     line_px = _TEXT_PX + _GUTTER_PX
-    step_x = max(picture.shape[1] for picture in pictures) + _GUTTER_PX
+    rows = [range(first, min(first + columns, len(pictures))) for first in range(0, len(pictures), columns)]
+    width = max(sum(pictures[index].shape[1] + _GUTTER_PX for index in row) for row in rows)
     step_y = max(picture.shape[0] for picture in pictures) + line_px + _GUTTER_PX
     top = _GUTTER_PX + line_px
-    bottom = top + step_y * -(-len(pictures) // columns)
-    sheet = Image.new("RGB", (_GUTTER_PX + columns * step_x, bottom + line_px), "white")
+    bottom = top + step_y * len(rows)
+    sheet = Image.new("RGB", (_GUTTER_PX + width, bottom + line_px), "white")
     pen = ImageDraw.Draw(sheet)
 
     def write(x: float, y: float, text: str, size_px: int = _TEXT_PX) -> float:
@@ -72,10 +75,12 @@ def overlay_png(title: str, names: Sequence[str], pictures: Sequence[Picture], k
         return x + pen.textlength(text, font)
 
     write(_GUTTER_PX, _GUTTER_PX, title, _TEXT_PX + 4)
-    for index, (name, picture) in enumerate(zip(names, pictures, strict=True)):
-        x, y = _GUTTER_PX + index % columns * step_x, top + index // columns * step_y
-        write(x, y, name)
-        sheet.paste(Image.fromarray(picture), (x, y + line_px - 6))
+    for number, row in enumerate(rows):
+        x, y = _GUTTER_PX, top + number * step_y
+        for index in row:
+            write(x, y, names[index])
+            sheet.paste(Image.fromarray(pictures[index]), (x, y + line_px - 6))
+            x += pictures[index].shape[1] + _GUTTER_PX
     left: float = _GUTTER_PX
     for kind, colour in key.items():
         pen.rectangle((left, bottom + 10, left + 36, bottom + 18), colour, INK)
@@ -90,8 +95,9 @@ def _enlarged(view: SavedView) -> tuple[Picture, Callable[[Floats], Floats]]:
     region = view.region
     part = view.picture[region.top :, region.left :][: region.height, : region.width]
     size = np.array(part.shape[1::-1])
-    wanted = np.maximum(np.round(size * _PANEL_PX / size.max()), 1).astype(int)
-    method = cv2.INTER_AREA if size.max() > _PANEL_PX else cv2.INTER_CUBIC
+    zoom = _PANEL_PX / max(size[1], size[0] / _WIDEST_PANEL)
+    wanted = np.maximum(np.round(size * zoom), 1).astype(int)
+    method = cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC
     picture = np.asarray(cv2.resize(part, wanted.tolist(), interpolation=method), np.uint8)
     return picture, partial(_moved, corner=np.array([region.left, region.top]), scale=wanted / size)
 
@@ -123,24 +129,25 @@ def _dye_outlines(view: SavedView) -> list[Floats]:
 
 def _path_lines(camera: Camera, cell: Cell, tracing: Tracing) -> list[tuple[str, Floats]]:
     """Every image of the branches and the path, with what kind of line each is."""
-    if not tracing.path:
+    if not (path := tracing.path):
         return []
-    path = tracing.path
-    curves = [branch.line.points_mm for branch in tracing.branches] + [path.points_mm]
-    # A path that was traced wholly by hand is all unseen, and says so elsewhere.
-    bridged = np.convolve(~path.seen, [1, 1, 1])[1:-1] > 0 if path.seen.any() else path.seen
+    curves = [branch.line for branch in tracing.branches] + [path]
+    chosen = [_sparse(curve, _STEP_PX * max(cell.inner_mm) / _PANEL_PX) for curve in curves]
+    points = np.concatenate([curve.points_mm[indices] for curve, indices in zip(curves, chosen, strict=True)])
     # A fitted path may stray a hair beyond the liquid, where it has no image.
-    points = np.clip(np.concatenate(curves), *(cell.inner_box_mm + np.array([[1e-3], [-1e-3]])))
+    points = np.clip(points, *(cell.inner_box_mm + np.array([[1e-3], [-1e-3]])))
+    # A path that was traced wholly by hand is all unseen, and says so elsewhere.
+    bridged = np.convolve(~path.seen[chosen[-1]] & path.seen.any(), [1, 1, 1])[1:-1] > 0
     lines = []
     for image in project(camera, cell, points):
-        *branches, pixels = np.split(image.pixels, np.cumsum([len(curve) for curve in curves])[:-1])
+        *branches, pixels = np.split(image.pixels, np.cumsum([len(indices) for indices in chosen])[:-1])
         lines += [("Branch", branch) for branch in branches]
-        lines += [
-            ("Its mirror images" if image.mirrors else "Path", pixels),
-            ("Bridged, not seen", _only(pixels, bridged)),
-        ]
+        lines.append(("Its mirror images" if image.mirrors else "Path", pixels))
+        lines.append(("Bridged, not seen", np.where(bridged[:, None], pixels, np.nan)))
     return lines
 
 
-def _only(pixels: Floats, chosen: Mask) -> Floats:
-    return np.where(chosen[:, None], pixels, np.nan)
+def _sparse(curve: Centreline, step_mm: float) -> Ints:
+    """The indices of points about a step apart, with both ends."""
+    firsts = np.unique(curve.along_mm // step_mm, return_index=True)[1]
+    return np.union1d(firsts, [len(curve.points_mm) - 1])

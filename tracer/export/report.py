@@ -1,7 +1,9 @@
 """`report.html`: one page that needs nothing else, filled from the same data as `result.json`."""
 
 import base64
+import html
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -9,8 +11,8 @@ import numpy as np
 
 from tracer.arrays import Picture
 from tracer.export.cad import cell_edges_mm
-from tracer.export.figures import TIME_COLOURS
-from tracer.export.names import FIGURE_NAMES, FIGURES
+from tracer.export.figures import TIME_COLOURS, shading
+from tracer.export.names import FIGURE_FILES
 from tracer.export.saved import SavedResult, jpeg
 from tracer.export.summary import has_surface, plain
 from tracer.soil import METHODS
@@ -38,16 +40,21 @@ def report_html(
         lstrip_blocks=True,
     )
     pages.filters |= {"fixed": _fixed, "scientific": _scientific, "percent": _percent, "figures": _figures}
-    svg = {name: figures.get(f"{FIGURES}/{name}.svg") for name in FIGURE_NAMES}
+    pages.filters["prose"] = _prose
     page = pages.get_template("report.html").render(
         run=summary,
         decimals=tortuosity_decimals(summary["tortuosity"]),
         methods=METHODS,
-        charts={name: _embedded(content, "svg+xml") for name, content in svg.items() if content},
+        charts={
+            name: _embedded(figures[file], file[-3:])
+            for name, file in FIGURE_FILES.items()
+            if file in figures
+        },
         views=[
             {
                 "name": view.name,
                 "dyed": view.mask.any(),
+                "aspect": round(panel.shape[1] / panel.shape[0], 3),
                 "source": _embedded(jpeg(panel, _JPEG_QUALITY), "jpeg"),
             }
             for view, panel in zip(saved.views, panels, strict=True)
@@ -75,10 +82,7 @@ def _scene(saved: SavedResult) -> dict[str, Any] | None:
         return None
     scene: dict[str, Any] = {"path": [], "shade": [], "seen": [], "range": None, "timed": False}
     if path:
-        known = np.isfinite(path.arrival_s)
-        timed, values = known.sum() > 1, path.along_mm
-        if timed:
-            values = np.interp(values, values[known], path.arrival_s[known])
+        values, timed = shading(path)
         scene = {
             "path": path.points_mm.round(2),
             "shade": ((values - values.min()) / (np.ptp(values) or 1)).round(3),
@@ -100,6 +104,7 @@ def _scene(saved: SavedResult) -> dict[str, Any] | None:
 
 
 def _embedded(content: bytes, kind: str) -> str:
+    kind = "svg+xml" if kind == "svg" else kind
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 
 
@@ -124,6 +129,11 @@ def _shown(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _prose(message: str) -> str:
+    """A message as HTML, with its `commands` set as code."""
+    return re.sub("`([^`]+)`", r"<code>\1</code>", html.escape(message or ""))
 
 
 def _fixed(value: float | None, decimals: int = 1, unit: str = "") -> str:

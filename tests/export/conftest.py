@@ -1,0 +1,25 @@
+import pytest
+from made_up_result import good_result, refused_result
+
+from tracer.export import write_result
+
+
+@pytest.fixture(scope="session")
+def result(tmp_path_factory):
+    home = tmp_path_factory.mktemp("试验")
+    (home / "experiment.toml").touch()
+    return good_result(home, "级配土 <script>alert(1)</script> $x^$", warnings=("A <b>hand</b> passed.",))
+
+
+@pytest.fixture(scope="session")
+def written(result):
+    folder = result.experiment.file.parent / "out"
+    assert write_result(result, folder) is None
+    return folder
+
+
+@pytest.fixture(scope="session", params=["stalled", "uncalibrated"])
+def refused(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    write_result(refused_result(folder, calibrated=request.param == "stalled"), folder)
+    return folder
