@@ -123,7 +123,8 @@ def settle_places(experiment: Experiment, rig: Rig, views: Sequence["DyeView"]) 
     if all(free):  # Turning all the cameras together changes nothing, so one is held.
         free[next((index for index, fit in enumerate(fits) if fit.placed), 0)] = False
     sightings = [
-        Sighting(c, v.region.pixels(), v.absorbance, v.mask, v.valid) for c, v in zip(rig.cameras, views, strict=True)
+        Sighting(c, v.region.pixels(), v.absorbance, v.mask, v.valid)
+        for c, v in zip(rig.cameras, views, strict=True)
     ]
     found = place(cell, sightings, [like_turns(cell) if is_free else (0,) for is_free in free])
     if found is None:

@@ -108,7 +108,7 @@ def load_lens(file: str | PathLike[str]) -> Lens:
 def check_replaceable(file: Path, kind: str) -> None:
     """Refuse a file that exists and is not a "rig" or a "lens", as `kind` says."""
     try:
-        if not file.exists() or _read(file).get("kind") == kind:
+        if not file.exists() or not read_text(file) or _read(file).get("kind") == kind:
             return
     except InputError:
         pass

@@ -105,17 +105,28 @@ def _view(cell: Cell, sighting: Sighting) -> _View | None:
     rays = trace_rays(sighting.camera, cell, sighting.pixels[sampled])
     # Neighbouring rays are sampled out of step, or whole planes of voxels would be missed together.
     phase = np.random.default_rng(0).random(len(rays.length_mm))
-    ray, leg, step = np.nonzero(rays.length_mm[..., None] / voxel_mm - phase[:, None, None] > np.arange(2 * _VOXELS))
+    ray, leg, step = np.nonzero(
+        rays.length_mm[..., None] / voxel_mm - phase[:, None, None] > np.arange(2 * _VOXELS)
+    )
     points = rays.start_mm[ray, leg] + rays.direction[ray, leg] * (voxel_mm * (step + phase[ray]))[:, None]
     in_soil = points[:, 2] < high[2]
-    voxel = np.ravel_multi_index(((points[in_soil] - low) / (high - low) * shape).astype(int).T, shape, "clip")
-    crossings = sparse.csr_array((np.ones(len(voxel), np.float32), (ray[in_soil], voxel)), (len(phase), shape.prod()))
+    voxel = np.ravel_multi_index(
+        ((points[in_soil] - low) / (high - low) * shape).astype(int).T, shape, "clip"
+    )
+    crossings = sparse.csr_array(
+        (np.ones(len(voxel), np.float32), (ray[in_soil], voxel)), (len(phase), shape.prod())
+    )
 
     counted = near[sampled] & (crossings.sum(axis=1) > 0)
     if (counted & sighting.dyed[sampled]).sum() < _LEAST_DYED_RAYS:
         return None
     every, dyed = (rows.sum(axis=0).reshape(shape) for rows in (crossings, crossings[counted]))
-    return _View(every > 0, dyed < _DYED_SHARE * every, crossings[counted].tocsc(), absorbance[sampled][counted].clip(0))
+    return _View(
+        every > 0,
+        dyed < _DYED_SHARE * every,
+        crossings[counted].tocsc(),
+        absorbance[sampled][counted].clip(0),
+    )
 
 
 def _explain(views: Sequence[_View], quarters: Quarters) -> tuple[float, Floats]:

@@ -1,0 +1,36 @@
+"""`tracer init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tracer.cli.console import out, warn
+
+app = typer.Typer()
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="The folder that holds the footage.")] = Path(),
+    inner_mm: Annotated[
+        tuple[float, float, float] | None,
+        typer.Option(metavar="X Y Z", help="The cell's inner width, depth and height. Default: 100 each."),
+    ] = None,
+    wall_mm: Annotated[float | None, typer.Option(help="The walls' thickness. Default: 5.")] = None,
+    porosity: Annotated[float | None, typer.Option(help="The soil's porosity, between 0 and 1.")] = None,
+) -> None:
+    """Write a commented experiment file for the footage in a folder."""
+    from tracer.scaffold import init_experiment
+
+    made = init_experiment(folder, inner_mm=inner_mm, wall_mm=wall_mm, porosity=porosity)
+    for warning in made.warnings:
+        warn(warning)
+    out.print(f"Wrote {made.file}", soft_wrap=True)
+    for number, files in enumerate(made.cameras, 1):
+        out.print(f"  Camera {number}: {', '.join(files)}", soft_wrap=True)
+    out.print(f"  Grading: {made.grading or 'none'}", soft_wrap=True)
+    out.print("Check these in it:")
+    for check in made.checks:
+        out.print(f"  {check}", soft_wrap=True)
+    out.print(f'Then: tracer run "{made.file}"', soft_wrap=True)
