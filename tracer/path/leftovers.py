@@ -10,7 +10,8 @@ from skimage.graph import MCP_Geometric
 
 from tracer.arrays import Floats, Mask
 from tracer.path.curves import distance_along, length_of, resample, smooth
-from tracer.path.fitting import Fit, linearise, predict
+from tracer.path.fitting import Fit
+from tracer.path.misfit import linearise, predict
 from tracer.path.refining import KNOT_VOXELS, Problem
 from tracer.path.route import Terrain, cheapest, survey
 from tracer.path.tomography import Tomograph
@@ -69,7 +70,7 @@ def _tip(leftover: Leftover, tomograph: Tomograph) -> int:
 
 def _largest_leftover(fit: Fit, tomograph: Tomograph, tried: Mask) -> Leftover | None:
     grid, lines = tomograph.grid, tomograph.lines
-    model = predict(fit.tubes, fit.optics, linearise(fit.optics, lines))
+    model = predict(fit.tubes, fit.optics, linearise(fit.optics, lines, movable=False))
     excess = ndimage.gaussian_filter(tomograph.volume(tomograph.solve(lines.absorbance - model, 15)), 0.7)
     rows = np.vstack([tube.rows() for tube in fit.tubes])
     main = fit.tubes[0].rows()
@@ -131,5 +132,5 @@ def _detour(problem: Problem, fit: Fit, leftover: Leftover, terrain: Terrain) ->
 def _misfits(problem: Problem, fits: Sequence[Fit]) -> list[float]:
     """Each fit's mean square error over the same pixels."""
     lines = problem.pixels_near([tube for fit in fits for tube in fit.tubes])
-    models = (predict(fit.tubes, fit.optics, linearise(fit.optics, lines)) for fit in fits)
+    models = (predict(fit.tubes, fit.optics, linearise(fit.optics, lines, movable=False)) for fit in fits)
     return [float(np.mean(((model - lines.absorbance) / lines.strength) ** 2)) for model in models]

@@ -17,9 +17,10 @@ from tracer.path.bounds import Bounds
 from tracer.path.by_hand import curve_through
 from tracer.path.curves import distance_along, length_of, ruler_length
 from tracer.path.describing import describe
-from tracer.path.fitting import PER_CAMERA, Fit, Optics
+from tracer.path.fitting import Fit
+from tracer.path.misfit import PER_CAMERA, Optics
 from tracer.path.leftovers import explain_leftovers
-from tracer.path.refining import KNOT_VOXELS, Problem, first_tube
+from tracer.path.refining import EVEN, KNOT_VOXELS, Problem, first_tube
 from tracer.path.route import Terrain, plan_route, survey
 from tracer.path.sightlines import Sightlines, gather_sightlines
 from tracer.path.spread import dye_volume, measure_spread
@@ -127,7 +128,8 @@ def _from_dye(
     )
     covariances = [fit.covariance for fit in rig.fits]
     optics = Optics(cell, rig.cameras, covariances, np.zeros((len(views), PER_CAMERA)))
-    fit = problem.refine([first_tube(route, lines, voxel_mm)], optics)
+    fit = problem.refine([first_tube(route, lines, voxel_mm)], optics, EVEN, rounds=2)
+    fit = problem.refine(fit.tubes, fit.optics)
     fit, doubt_mm = explain_leftovers(problem, fit, tomograph, terrain)
 
     lines = gather_sightlines(cell, fit.optics.cameras, views)

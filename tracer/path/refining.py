@@ -8,13 +8,19 @@ import numpy as np
 from tracer.arrays import Floats
 from tracer.path.bounds import UP, Bounds
 from tracer.path.curves import length_of, resample, smooth
-from tracer.path.fitting import Fit, Optics, Stiffness, fit_tubes, linearise
+from tracer.path.fitting import Fit, Stiffness, fit_tubes
+from tracer.path.misfit import Optics, linearise
 from tracer.path.sightlines import Sightlines
 from tracer.path.tube import Tube, bead_shares
 
 KNOT_VOXELS = 2.0
+# Pixels this many σ apart still sample the tube fully, and share no noise.
+_PIXEL_SIGMAS = 1.0
 
-THREAD = Stiffness(turn_rad=0.6, turn_change_rad=0.35, log_sigma=0.04, log_dye=0.08)
+EVEN = Stiffness(turn_rad=0.8, turn_change_rad=0.5, log_sigma=0.02, log_dye=0.05)
+"""For a first fit: a tube that cannot swell has to bend to explain the dye of a corner that it cut."""
+
+THREAD = Stiffness(turn_rad=1.2, turn_change_rad=0.5, log_sigma=0.03, log_dye=0.17)
 """Loose enough for a hairpin of 2 mm radius, and just stiff enough to cross a stretch that nobody saw."""
 
 
@@ -49,7 +55,7 @@ class Problem:
 
     def pixels_near(self, tubes: Sequence[Tube]) -> Sightlines:
         """The pixels that show dye or lie close to the tubes, as densely as the tubes' width needs."""
-        lines = self.lines.thinned(0.75 * np.quantile(np.exp(tubes[0].controls[:, 3]), 0.2))
+        lines = self.lines.thinned(_PIXEL_SIGMAS * np.quantile(np.exp(tubes[0].controls[:, 3]), 0.2))
         return lines[lines.dyed | (np.diff(bead_shares(tubes, lines).indptr) > 0)]
 
     def refine(

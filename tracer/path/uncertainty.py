@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
 from tracer.arrays import Floats
 from tracer.path.bounds import Bounds
 from tracer.path.curves import length_of
-from tracer.path.fitting import PER_CAMERA, Fit
+from tracer.path.fitting import Fit, solve, total_of
+from tracer.path.misfit import PER_CAMERA
 from tracer.path.tracing import Centreline, Interval
 from tracer.path.tube import COLUMNS, spline_basis
 
@@ -29,16 +29,16 @@ def fit_uncertainty(fit: Fit, bounds: Bounds) -> dict[str, float]:
 
     def refitted(views: Sequence[tuple[Floats, Floats]], stiffer: float = 1.0) -> float:
         terms = [*views, fit.calibration, (stiffer * fit.prior[0], stiffer * fit.prior[1])]
-        return length(-_solve(sum(term[0] for term in terms), sum(term[1] for term in terms)))
+        return length(-solve(*total_of(terms)))
 
-    curvature = sum(view[0] for view in fit.evidence) + fit.prior[0] + fit.calibration[0]
+    curvature = total_of([*fit.evidence, fit.prior, fit.calibration])[0]
     slope = np.zeros(len(curvature))
     fitted = length(slope)
     for unknown in np.flatnonzero(np.arange(tube.controls.size) % COLUMNS < 3):
         slope[unknown] = (length(1e-4 * (np.arange(len(slope)) == unknown)) - fitted) / 1e-4
     shapes = np.s_[: -PER_CAMERA * len(fit.evidence)]
-    with_cameras = slope @ _solve(curvature, slope)
-    without = slope[shapes] @ _solve(curvature[shapes, shapes], slope[shapes])
+    with_cameras = slope @ solve(curvature, slope)
+    without = slope[shapes] @ solve(curvature[shapes, shapes], slope[shapes])
 
     views, settled = fit.evidence, refitted(fit.evidence)
     left_out = [refitted(views[:n] + views[n + 1 :]) for n in range(len(views))] if len(views) > 2 else [0.0]
@@ -61,8 +61,3 @@ def interval_of(tortuosity: float, causes: dict[str, float], least: float) -> In
     half_width = 1.96 * float(np.linalg.norm(list(causes.values())))
     low = max(tortuosity * (1 - half_width), min(least, tortuosity))
     return Interval(tortuosity, low, tortuosity * (1 + half_width))
-
-
-def _solve(curvature: Floats, gradient: Floats) -> Floats:
-    ridge = np.diag(1e-9 * np.diag(curvature) + 1e-6)
-    return linalg.cho_solve(linalg.cho_factor(curvature + ridge), gradient)
