@@ -69,7 +69,12 @@ BAO = {
         ("TYU7", 1.175, 0.928, 1.010, 0.019, 0.019),
     ],
 }
-BAO_CONSTANTS = {2: (-3.57, -0.57, 2.27), 9: (2.07, -642.21, 1063.23)}
+BAO_CONSTANTS = {
+    2: (-3.57, -0.57, 2.27),
+    3: (-11.38, 7.08, -5.31),
+    5: (-3.44, 0.68, -6.36),
+    9: (2.07, -642.21, 1063.23),
+}
 DING_REMOVED = 0, 0.125, 0.25, 0.375, 0.5
 DING_CM_S = 5.42e-7, 2.07e-6, 1.18e-5, 6.13e-5, 1.06e-4
 DING_ORIGINAL = soil.Duncan(35.0, 15.8, 0.81, 630, 0.29, 0.43, 0.17, 3.0)
@@ -133,14 +138,14 @@ def bao() -> None:
     for series, tests in BAO.items():
         areas = [soil.curve_area(b, m) for _, m, b, *_ in tests]
         refit = soil.fit_area_model(areas, [test[4] / 100 for test in tests])
-        paper = soil.AreaModel(*BAO_CONSTANTS[series]) if series in BAO_CONSTANTS else None
+        paper = soil.AreaModel(*BAO_CONSTANTS[series])
         rows = [
             [
                 name,
                 area,
                 printed_area,
                 measured,
-                100 * paper.conductivity_m_s(area) if paper else "-",
+                100 * (paper.conductivity_m_s(area) or 0) or "none",
                 printed,
                 100 * k,
             ]

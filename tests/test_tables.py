@@ -73,6 +73,7 @@ def test_columns_as_people_save_them(write, text):
         ("x,y\n1,2\n3,", "cell B3 .* empty"),
         ("x;y\n0.5;1.180\n2;3,5", "cell B2 .* two ways"),
         ("x,y\n1 cm,2", "cell A2"),
+        ("x,y\n#DIV/0!,2\n1,2", "cell A2"),
         ("x,y\n1,inf", "cell B2"),
         ('x,y\n"1,234",2', "cell A2 .* two ways"),
         ("x,y\n1,5,2,5", "row 2 has more cells"),

@@ -46,6 +46,7 @@ _CODE_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1250", "cp1251", "cp1252
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$|\d)")  # Not #DIV/0!, ##### or a row numbered #3.
 _QUANTITY = re.compile(r"[<>+-]?\d[\d.,]*([eE][+-]?\d+)?\s?(%|[a-zµμ]{1,2})?")
 
 
@@ -277,7 +278,7 @@ def read_columns(
     body = [
         (index, row)
         for index, row in enumerate(table.rows[start + 1 :], start + 1)
-        if (any(row) or (blanks and len(row) > 1)) and not row[0].startswith("#") and row != header
+        if (any(row) or (blanks and len(row) > 1)) and not _COMMENT.match(row[0]) and row != header
     ]
     if body and any(body[0][1]):
         first = body[0][1] + [""] * (len(header) + 1)

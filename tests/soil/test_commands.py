@@ -7,6 +7,8 @@ import pytest
 from pytest import approx
 
 from tracer.cli import main
+from tracer.experiment import load_experiment
+from tracer.soil import estimate_conductivity, load_soil
 
 ORIGINAL = "35,15.8,0.81,630,0.29,0.43,0.17,3"
 REDUCED = "35.8,11.6,0.8,723,0.29,0.45,0.17,3"
@@ -52,6 +54,23 @@ def test_a_bad_specimen_has_nulls_and_a_warning(tracer):
     assert bad["d30_mm"] is bad["conductivity_m_s"]["kovacs"] is None
     assert "cell C4" in bad["warnings"][0]
     assert tracer("soil bad.csv --json", status=2)[0]["d10_mm"] is None
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "gbk"])
+def test_an_experiment_saved_by_notepad_gives_the_same_soil(tracer, encoding):
+    Path("级配.csv").write_text(FILES["many.csv"].replace("Bad", "坏"), encoding=encoding)
+    camera = '[[camera]]\nvideo = "{0}.mp4"\nazimuth_deg = {0}\ndistance_mm = 400\n'
+    Path("experiment.toml").write_text(
+        "[cell]\ninner_mm = [100, 100, 100]\nwall_mm = 5\nwall_index = 1.49\n"
+        "[fluid]\nrefractive_index = 1.4585\n"
+        '[soil]\nporosity = 0.3\ngrading = "级配.csv"\nspecimen = 1\n'
+        + camera.format(0)
+        + camera.format(120),
+        encoding=encoding,
+        newline="\r\n",
+    )
+    found = estimate_conductivity(load_soil(load_experiment("experiment.toml").soil))
+    assert found.conductivity_m_s == tracer("soil many.csv --porosity 0.3 --json")[0]["conductivity_m_s"]
 
 
 def test_tables(tracer):

@@ -219,6 +219,8 @@ def test_impossible_inputs(gravel):
         Liquid(0.85, 0.02)
     with pytest.raises(InputError, match="must grow"):
         estimate(None, d10_mm=2, d60_mm=1)
+    assert "too coarse" in estimate(None, d10_mm=0.738, specific_surface_per_m=289.6).warnings[0]
+    assert not estimate(None, d10_mm=0.738, specific_surface_per_m=2896).warnings
     assert "void ratio" in estimate(gravel, porosity=0.75).warnings[0]
 
 

@@ -93,10 +93,24 @@ def test_baos_areas_need_a_cutoff_of_a_tenth_and_two_are_wrong(papers):
 
 
 def test_baos_constants_give_the_printed_fit(papers):
-    for series, constants in papers.BAO_CONSTANTS.items():
+    for series in 2, 9:
+        constants = papers.BAO_CONSTANTS[series]
         for name, m, b, _, _, printed in papers.BAO[series]:
             found = 100 * soil.AreaModel(*constants).conductivity_m_s(soil.curve_area(b, m))
             assert found == approx(0.0265 if name == "30%" else printed, rel=0.02)
+
+
+def test_the_constants_of_series_3_and_5_give_nothing_like_it(papers):
+    for series in 3, 5:
+        model = soil.AreaModel(*papers.BAO_CONSTANTS[series])
+        for *_, area, _, printed in papers.BAO[series]:
+            assert 100 * (model.conductivity_m_s(area) or 0) < printed / 100
+
+
+def test_a_linear_fit_of_series_2_gives_baos_constants(papers):
+    _, m, b, _, measured, _ = zip(*papers.BAO[2], strict=True)
+    model = soil.fit_area_model(list(map(soil.curve_area, b, m)), np.array(measured) / 100, "linear").model
+    assert (model.a, model.f, model.c) == approx(papers.BAO_CONSTANTS[2], rel=0.01)
 
 
 def test_the_pole_and_the_fitted_range():
@@ -121,7 +135,7 @@ def test_a_refit_is_closer_than_any_straight_line_or_baos_own_constants(papers, 
     _, m, b, _, measured, _ = zip(*papers.BAO[series], strict=True)
     areas, logs = list(map(soil.curve_area, b, m)), np.log10(measured) - 2
     rivals = [np.polyval(np.polyfit(areas, logs, 1), areas)]
-    if series in papers.BAO_CONSTANTS:
+    if series in (2, 9):
         rivals.append(
             np.log10(list(map(soil.AreaModel(*papers.BAO_CONSTANTS[series]).conductivity_m_s, areas)))
         )

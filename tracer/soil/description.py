@@ -127,6 +127,13 @@ def _describe(specimen: Specimen, settings: SoilSettings) -> Soil:
                 f"If that is the void ratio, the porosity is {n / (1 + n):.3f}."
             )
 
+    # The grains under d10 alone give 1/Dh at least 0.1/d10, and likewise for d60.
+    if dh and not grading and any(size and dh > size / share for size, share in ((d10, 0.1), (d60, 0.6))):
+        warnings.append(
+            f"Dh comes to {dh:.3g} mm, which is too coarse for the stated d-values. "
+            "Check the units of the specific surface and the diameters."
+        )
+
     description = Description(
         d5_mm=d[5],
         d10_mm=d10,

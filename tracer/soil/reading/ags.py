@@ -20,6 +20,8 @@ _GROUP = re.compile(r'^[ \t]*(?:"?GROUP"?[ \t]*[,;\t][ \t]*"?(\w{4})\b|"?\*\*\??
 _KEYS = "LOCA_ID", "HOLE_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID", "SPEC_REF", "SPEC_DPTH"
 
 Record = dict[str, str]
+Point = tuple[int, str, str, str]
+"""A line's number, its size and percentage as written, and the size's unit."""
 
 
 def is_ags(text: str) -> bool:
@@ -29,13 +31,13 @@ def is_ags(text: str) -> bool:
 
 def read_ags(text: str, path: Path, options: ReadingOptions) -> list[Specimen]:
     """Every specimen, named by its key fields joined with bars."""
-    by_key: dict[str, list[tuple[int, Record, str]]] = {}
+    by_key: dict[str, list[Point]] = {}
     group = ""
     for line, record, units in _records(text, path):
         group = record["GROUP"]
         key = "|".join(record[name] for name in _KEYS if name in record)
         unit = options.size_unit or headings.size_unit(f"({units.get('SIZE', '')})") or "mm"
-        by_key.setdefault(key, []).append((line, record, unit))
+        by_key.setdefault(key, []).append((line, record["SIZE"], record["PERP"], unit))
     if not by_key:
         raise InputError(f"{path} is an AGS file with no gradings: it has no data in group GRAT or GRAD.")
     note = f"Read as {'AGS4' if group == 'GRAT' else 'AGS3'}: percent passing from group {group}."
@@ -80,20 +82,18 @@ def _fields(line: str, where: str) -> list[str]:
         raise InputError(f"{where} cannot be read ({problem}).") from None
 
 
-def _specimen(name: str, rows: list[tuple[int, Record, str]], note: str, path: Path) -> Specimen:
+def _specimen(name: str, rows: list[Point], note: str, path: Path) -> Specimen:
     series = Series([], lambda line: f"line {line}", quantity_is_certain=True, notes=[note])
     try:
-        for line, record, unit in rows:
-            size, passing = (parse_number(record[key].replace(",", ".")) for key in ("SIZE", "PERP"))
+        for line, size_text, passing_text, unit in rows:
+            size, passing = (parse_number(text.replace(",", ".")) for text in (size_text, passing_text))
             size_mm = size and to_mm(size, unit)
             if size_mm and passing is not None:
                 series.readings.append(Reading(size_mm, passing, line))
-            elif record["PERP"] == "" or record["SIZE"] == "" or size == 0:
+            elif not (size_text and passing_text) or size == 0:
                 series.notes.append(f"Line {line} lacks a size or a percentage, and is left out.")
             else:
-                raise InputError(
-                    f"line {line} has size {record['SIZE']!r} and percentage {record['PERP']!r}."
-                )
+                raise InputError(f"line {line} has size {size_text!r} and percentage {passing_text!r}.")
         return Specimen(name, series.to_grading("passing"), tuple(series.notes))
     except InputError as problem:
         return Specimen(name, None, tuple(series.notes), problem=f"{path}: {name}: {problem}")

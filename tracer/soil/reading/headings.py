@@ -103,6 +103,7 @@ def features(text: str) -> frozenset[str]:
     return frozenset(feature for feature, pattern in _PATTERNS.items() if pattern.search(text))
 
 
+@lru_cache(maxsize=4096)
 def size_unit(text: str) -> str | None:
     """The unit of size that a heading names."""
     text = normal(text)

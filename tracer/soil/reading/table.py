@@ -284,7 +284,7 @@ class _Reader:
     def _scale_fractions(self, series: Series, column: Column, quantity: str | None) -> None:
         """Turn shares of 1 into percentages."""
         values = [reading.value for reading in series.readings]
-        if not values or (self.largest > 1.0005 and column in self.chosen):
+        if not values or (self.largest > 1.0005 and column not in self.others):
             return
         whole = sum(values) if quantity == "retained" else max(values)
         marked = any("%" in self.sheet.text(reading.row, column.index) for reading in series.readings)
