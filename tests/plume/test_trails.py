@@ -161,6 +161,15 @@ def test_dye_that_never_moves_needs_its_colour_or_a_dye_free_picture():
     assert misfit(find_dye(footage, OUTLINE, background=photograph(CLEAR))) < 0.03
 
 
+def test_a_faint_thin_stretch_is_kept_although_its_colour_is_lost():
+    full = thread(1.2) * np.where(DEPTH < 0.3, 0.2, 1)
+    spectrum = np.where(DEPTH[..., None] < 0.3, 0.72 + 0.3 * (BROWN - 0.72), BROWN)
+    footage = film(lambda time_s: full * (time_s > 2 + 10 * DEPTH), spectrum=spectrum, noise=4)
+    view = find_dye(footage, OUTLINE)
+    faint = on_view(view, (DEPTH < 0.28) & (full > 0.15)) & view.valid
+    assert view.absorbance[faint].mean() == pytest.approx(on_view(view, full)[faint].mean(), rel=0.15)
+
+
 def test_purple_that_turns_brown_is_still_dye():
     def ageing(time_s):
         return PURPLE + (BROWN - PURPLE) * np.clip((time_s - 2 - 10 * DEPTH[..., None]) / 9, 0, 1)

@@ -17,6 +17,7 @@ WIDE_PRIMARIES, FULL_RANGE = 9, 2
 BT2020_TO_SRGB = np.array(
     [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]]
 )
+BAND_PIXELS = 500_000  # converted at a time, as a whole 4K frame in floats would take 300 MB
 HDR_WHITE = 0.8  # where the first frame's brightest percentile is put, leaving room for drifting exposure
 
 
@@ -57,7 +58,7 @@ class Layout:
             return layout
         # One gain and no tone curve, because absorbance needs ratios of light to survive.
         step = max(1, min(layout.stored_px) // 100)
-        coded = layout._coded(frame, Region(0, 0, *layout.stored_px, step))
+        coded = layout._coded(_readable(frame), Region(0, 0, *layout.stored_px, step))
         white = np.percentile(_hdr_light(coded, frame).max(axis=-1), 99)
         return replace(layout, hdr_gain=HDR_WHITE / max(float(white), 1e-3))
 
@@ -79,23 +80,32 @@ class Layout:
         return Region(*box, region.step)
 
     def _upright(self, frame: av.VideoFrame, stored: Region) -> Picture:
-        coded = self._coded(frame, stored)
-        if frame.color_trc in (PQ, HLG):
-            light = np.clip(_hdr_light(coded, frame) * self.hdr_gain, 0, 1)
-            coded = np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
-        rgb = cv2.convertScaleAbs(np.maximum(coded, 0, out=coded), alpha=255)
+        frame = _readable(frame)
+        band = stored.step * max(1, BAND_PIXELS // (stored.width * stored.step))
+        bottom = stored.top + stored.shape[0] * stored.step
+        bands = [
+            replace(stored, top=top, height=min(band, bottom - top))
+            for top in range(stored.top, bottom, band)
+        ]
+        rgb: np.ndarray = np.vstack([self._srgb(frame, part) for part in bands])
         if self.transpose:
             rgb = cv2.transpose(rgb)
         if self.flip_u or self.flip_v:
             rgb = cv2.flip(rgb, -1 if self.flip_u and self.flip_v else int(self.flip_u))
         return np.asarray(rgb, np.uint8)
 
+    def _srgb(self, frame: av.VideoFrame, stored: Region) -> Picture:
+        coded = self._coded(frame, stored)
+        if frame.color_trc in (PQ, HLG):
+            light = np.clip(_hdr_light(coded, frame) * self.hdr_gain, 0, 1)
+            coded = np.where(light < 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)
+        return np.asarray(cv2.convertScaleAbs(np.maximum(coded, 0, out=coded), alpha=255), np.uint8)
+
     def _coded(self, frame: av.VideoFrame, stored: Region) -> Floats:
         """Red, green and blue as the file codes them, from 0 to 1."""
         name = frame.format.name
-        if not (name.startswith("yuv") and frame.format.is_planar and not frame.format.is_big_endian):
-            rgb = np.asarray(frame.to_ndarray(format="rgb24"), np.uint8)
-            return stored.crop(rgb).astype(np.float32) / 255
+        if name == "rgb24":
+            return stored.crop(np.asarray(frame.to_ndarray(), np.uint8)).astype(np.float32) / 255
         bits = frame.format.components[0].bits
         luma, blue, red = (_samples(plane, bits) for plane in frame.planes[:3])
         rows, columns = stored.shape
@@ -120,6 +130,13 @@ class Layout:
         flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         sampled = cv2.warpAffine(part, warp, stored.shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
         return np.asarray(sampled, np.float32)
+
+
+def _readable(frame: av.VideoFrame) -> av.VideoFrame:
+    """The frame itself when it has planes of luma and colour, as cameras' do; otherwise in plain RGB."""
+    form = frame.format
+    usable = form.name.startswith("yuv") and form.is_planar and not form.is_big_endian
+    return frame if usable else frame.reformat(format="rgb24")
 
 
 def _samples(plane: av.video.plane.VideoPlane, bits: int) -> np.ndarray:

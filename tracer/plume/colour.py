@@ -72,19 +72,19 @@ class Dye:
         return red, green, blue
 
 
-def tinted(change: Floats, where: Mask) -> Mask:
-    """The patches whose colour has clearly changed, to whatever hue."""
+def tint(change: Floats, where: Mask) -> Floats:
+    """How much the colour has changed, to whatever hue, in the patches where it clearly has; else zero."""
     first, second = (blur(mix(change, axis), COLOUR_BLUR_PX) for axis in TINTS)
     least = max(LEAST_TINT, 5 * scatter(first, where), 5 * scatter(second, where))
-    tint = first**2 + second**2
-    return pieces_holding(where & (tint > least**2), tint > (1.5 * least) ** 2, LEAST_PIXELS / 2)
+    size = np.sqrt(first**2 + second**2)
+    return size * pieces_holding(where & (size > least), size > 1.5 * least, LEAST_PIXELS / 2)
 
 
 def learn_spectrum(changes: Iterable[tuple[Floats, Mask]], hint: Floats | None) -> Floats | None:
     """The commonest direction of colour change in the given pixels, near the `hint` if there is one."""
     found = []
     for change, where in changes:
-        colours = blur(change, COLOUR_BLUR_PX)[tinted(change, where)][:, :3]
+        colours = blur(change, COLOUR_BLUR_PX)[tint(change, where) > 0][:, :3]
         found.append(colours[:: 1 + len(colours) // 2000])
     colours = np.concatenate(found) if found else np.empty((0, 3))
     sizes = np.linalg.norm(colours, axis=1)

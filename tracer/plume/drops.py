@@ -1,51 +1,71 @@
 """Dye that passes as drops and leaves no trail: finding when, and adding up its track."""
 
 import heapq
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from tracer.arrays import Floats, Mask, Picture
-from tracer.plume.colour import LEAST_PIXELS, Dye, tinted
+from tracer.plume.colour import LEAST_PIXELS, Dye, tint
 from tracer.plume.hands import ENDING
 from tracer.plume.light import LUMA, to_codes, to_density
-from tracer.plume.maps import blur, grown, scatter
+from tracer.plume.maps import blur, disc, extent, grown, scatter
 from tracer.plume.scene import Sample, Scene
 from tracer.plume.segment import FAINTEST, FLANK_PX, LEAST_NOISE, quick_patch
 from tracer.plume.survey import LEARNING_FRAMES, Survey
 from tracer.plume.track import Track
 from tracer.plume.view import DyeView
 
-SCAN_GAPS_S = (1.0, 0.15)  # a first search, and a second before saying that there is no dye
+SCAN_GAP_S, CLOSE_SCAN_GAP_S = 1.0, 0.15  # a first search, and a second before saying that there is no dye
+STUB = 0.3  # of the cell: dye that extends less may be only a stain, with the real drops still unseen
+FAINT_DROP = 0.15  # of the strongest colour seen: anything fainter is a flicker of compression
 SAMPLES_A_PASSAGE = 3  # the fewest frames while a drop passes one pixel that leave its track unbeaded
 
 
 def trace_drops(survey: Survey) -> DyeView | None:
     """The view of dye that comes and goes, or None when there is none."""
-    scene = survey.scene
     survey = replace(survey, background=_between_drops(survey))
-    for gap_s in SCAN_GAPS_S:
-        times_s, active, busiest = _scan(survey, gap_s)
-        if active.any():
-            break
+    looks = _scan(survey, SCAN_GAP_S)
+    view = _follow(survey, looks)
+    # Search more closely when nothing was found, or when a drop could have crossed between two looks.
+    if view is None or extent(view.mask) < STUB:
+        closer_s = CLOSE_SCAN_GAP_S
+    elif (crossing_s := _crossing_s(view)) < 1.2 * np.diff(looks.times_s).max():
+        closer_s = max(crossing_s / 4, CLOSE_SCAN_GAP_S)
     else:
-        return None
-    survey = survey.with_dye(busiest)
-    if survey.dye is None:
-        return None
-    step_s = _passage_s(survey, survey.dye, busiest[-1]) / SAMPLES_A_PASSAGE
-    spans_s = _spans(times_s, active)
-    view = _follow(survey, survey.dye, spans_s, step_s)
-    # Drops so quick that one could cross between two looks call for a closer search.
-    if view is not None and np.isfinite(view.arrival_s).any():
-        crossing_s = float(np.ptp(np.nanquantile(view.arrival_s, [0.02, 0.98])))
-        if crossing_s < 1.2 * np.diff(times_s).max(initial=0):
-            times_s, active, _ = _scan(survey, max(crossing_s / 4, step_s))
-            if any(all(not start <= time_s <= stop for start, stop in spans_s) for time_s in times_s[active]):
-                view = _follow(survey, survey.dye, _spans(times_s, active), step_s)
-    scene.report(0.95)
-    return view
+        return view
+    closer = _scan(survey, closer_s)
+    return view if looks.cover(closer) else _follow(survey, closer)
+
+
+@dataclass(frozen=True, eq=False)
+class _Looks:
+    """A search through the footage for passing colour."""
+
+    times_s: Floats
+    active: Mask
+    busiest: list[Sample]
+    """The samples with the most of it, the best last."""
+
+    def spans_s(self) -> list[tuple[float, float]]:
+        """The stretches from the last quiet look before some drops to the first one after."""
+        busy = self.active[:-1] | self.active[1:]
+        edges = np.flatnonzero(np.diff(np.concatenate([[False], busy, [False]])))
+        return [(start_s, stop_s) for start_s, stop_s in self.times_s[edges].reshape(-1, 2).tolist()]
+
+    def cover(self, other: "_Looks") -> bool:
+        """Whether everything that another search saw lies within these stretches."""
+        spans_s = self.spans_s()
+        return all(
+            any(start <= time_s <= stop for start, stop in spans_s) for time_s in other.times_s[other.active]
+        )
+
+
+def _crossing_s(view: DyeView) -> float:
+    """How long the first drop was in view."""
+    times_s = view.arrival_s[np.isfinite(view.arrival_s)]
+    return float(np.ptp(np.quantile(times_s, [0.02, 0.98]))) if times_s.size else 0.0
 
 
 def _between_drops(survey: Survey) -> Floats:
@@ -74,28 +94,33 @@ def _stains(survey: Survey, dye: Dye, peak: Floats) -> Mask:
     return grown(lasting > np.maximum(2 * FAINTEST, peak / 2), 3)
 
 
-def _scan(survey: Survey, gap_s: float) -> tuple[Floats, Mask, list[Sample]]:
-    """Times through the footage, whether the cell's colour differed at each, and the busiest samples."""
+def _scan(survey: Survey, gap_s: float) -> _Looks:
+    """Look for any passing colour, since the survey may have missed every drop and learnt nothing."""
     scene = survey.scene
-    times_s, areas = [], []
-    busiest: list[tuple[int, float, Sample]] = []
-    start_s, stop_s = survey.samples[0].time_s, scene.times_s[-1]
-    for sample in scene.read(np.union1d(scene.spaced(start_s, stop_s, gap_s, 2.2), [start_s, stop_s]), 0.45):
-        sample = survey.hands.marked(sample)
+
+    def strength(sample: Sample) -> Floats:
         change, seen = survey.change(sample), survey.seen(sample)
-        found = tinted(change, seen) if survey.dye is None else quick_patch(change, survey.dye, seen).mask
+        if survey.hint is None or survey.dye is None:
+            return tint(change, seen)
+        patch = quick_patch(change, survey.dye, seen)
+        return blur(patch.absorbance, 1.0) * patch.mask
+
+    standing = cv2.dilate(np.min([strength(sample) for sample in survey.samples[-ENDING:]], axis=0), disc(3))
+    times_s, peaks = [], []
+    busiest: list[tuple[float, float, Sample]] = []
+    start_s, stop_s = survey.samples[0].time_s, scene.times_s[-1]
+    wanted_s = np.union1d(scene.spaced(start_s, stop_s, gap_s, slack=2.2), [start_s, stop_s])
+    for sample in scene.read(wanted_s, until=0.5):
+        sample = survey.hands.marked(sample)
+        passing = (strength(sample) - 2 * standing).clip(min=0)
         times_s.append(sample.time_s)
-        areas.append(int(np.count_nonzero(found)))
-        if areas[-1]:
-            busiest = heapq.nlargest(LEARNING_FRAMES, [*busiest, (areas[-1], sample.time_s, sample)])
-    return np.array(times_s), np.array(areas) >= LEAST_PIXELS, [sample for *_, sample in busiest[::-1]]
-
-
-def _spans(times_s: Floats, active: Mask) -> list[tuple[float, float]]:
-    """The stretches from the last quiet look before some drops to the first one after."""
-    busy = active[:-1] | active[1:]
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], busy, [False]])))
-    return [(float(times_s[start]), float(times_s[stop])) for start, stop in edges.reshape(-1, 2)]
+        peaks.append(float(passing.max()))
+        if peaks[-1]:
+            busiest = heapq.nlargest(
+                LEARNING_FRAMES, [*busiest, (float(passing.sum()), sample.time_s, sample)]
+            )
+    active = np.array(peaks) > FAINT_DROP * max(peaks)
+    return _Looks(np.array(times_s), active, [sample for *_, sample in busiest[::-1]])
 
 
 def _passage_s(survey: Survey, dye: Dye, sample: Sample) -> float:
@@ -122,14 +147,24 @@ def _evenly(scene: Scene, start_s: float, stop_s: float, step_s: float) -> Float
     return np.union1d(times_s[:: max(1, stride)], stop_s)
 
 
-def _follow(survey: Survey, dye: Dye, spans_s: list[tuple[float, float]], step_s: float) -> DyeView | None:
-    scene = survey.scene
+def _follow(survey: Survey, looks: _Looks) -> DyeView | None:
+    """Add up the drops, reading the active stretches as closely as their pace needs."""
+    survey = survey.with_dye(looks.busiest)
+    scene, dye, spans_s = survey.scene, survey.dye, looks.spans_s()
+    if dye is None or not spans_s:
+        return None
+    step_s = _passage_s(survey, dye, looks.busiest[-1]) / SAMPLES_A_PASSAGE
     track = Track(scene.region.shape)
     for number, (start_s, stop_s) in enumerate(spans_s, 1):
         times_s = _evenly(scene, start_s, stop_s, step_s)
         for count, sample in enumerate(scene.read(times_s, until=0.5 + 0.4 * number / len(spans_s))):
             sample = survey.hands.marked(sample)
             track.add(sample.time_s, quick_patch(survey.change(sample), dye, survey.seen(sample)), not count)
+    return _view(survey, dye, track)
+
+
+def _view(survey: Survey, dye: Dye, track: Track) -> DyeView | None:
+    scene = survey.scene
     valid = survey.valid & ~_stains(survey, dye, track.peak)
     mask = valid & (track.hits >= 2)  # what shows in one frame only is a glint or a glitch
     if np.count_nonzero(mask) < LEAST_PIXELS or track.at_start is None:

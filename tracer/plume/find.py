@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from tracer.arrays import Picture
 from tracer.footage import Footage
-from tracer.plume.drops import trace_drops
+from tracer.plume.drops import STUB, trace_drops
+from tracer.plume.maps import extent
 from tracer.plume.scene import Scene
 from tracer.plume.segment import LEAST_NOISE
 from tracer.plume.survey import Survey, take_survey
@@ -16,7 +17,6 @@ from tracer.plume.trail import trace_still, trace_trail
 from tracer.plume.view import DyeView
 from tracer.progress import Progress, silent
 
-STUB = 0.3  # of the cell: a shorter trail may be only a stain that drops left behind
 UNSEEN_SHARE = 0.25  # of the cell: more than this black or burnt out is worth a warning
 
 
@@ -52,15 +52,11 @@ def _moving_dye(survey: Survey) -> DyeView | None:
     if not survey.scene.footage.timed or len(survey.scene.times_s) < 2:
         return None
     trail = trace_trail(survey)
-    if _extent_px(trail) > STUB * survey.scene.cell_px:
+    length = 0.0 if trail is None else extent(trail.mask)
+    if length > STUB:
         return trail
     drops = trace_drops(survey)
-    return drops if _extent_px(drops) > 2 * _extent_px(trail) else trail
-
-
-def _extent_px(view: DyeView | None) -> int:
-    """The number of rows or of columns that hold dye, whichever is greater."""
-    return 0 if view is None else max(int(view.mask.any(axis=axis).sum()) for axis in (0, 1))
+    return drops if drops is not None and extent(drops.mask) > 2 * length else trail
 
 
 def _without_dye(survey: Survey) -> DyeView:

@@ -64,7 +64,7 @@ class Front:
         """Those held, in time order."""
         return [self._held[time_s][0] for time_s in sorted(self._held)]
 
-    def dye_at(self, time_s: float) -> Floats:
+    def _dye_at(self, time_s: float) -> Floats:
         """The smoothed absorbance of a held sample's dyed pixels."""
         _, bits, values = self._held[time_s]
         amounts = np.zeros(self._survey.valid.shape, np.float32)
@@ -145,13 +145,13 @@ class Front:
         times_s = np.array(sorted(self._held))
         peak = np.zeros(self._survey.valid.shape, np.float32)
         for time_s in times_s:
-            np.maximum(peak, self.dye_at(time_s), out=peak)
+            np.maximum(peak, self._dye_at(time_s), out=peak)
         if np.count_nonzero(peak) < LEAST_PIXELS:
             return None
         window = np.ones((2 * round(RIDGE_REACH * self._survey.scene.cell_px) + 1,) * 2, np.uint8)
         ridge = peak > np.maximum(0.6 * cv2.dilate(peak, window), 0.15 * np.quantile(peak[peak > 0], 0.9))
         ridge = np.flatnonzero(ridge)[:: 1 + np.count_nonzero(ridge) // 10_000]
-        shares = np.array([self.dye_at(time_s).take(ridge) for time_s in times_s]) / peak.take(ridge)
+        shares = np.array([self._dye_at(time_s).take(ridge) for time_s in times_s]) / peak.take(ridge)
         present = shares > REACHED
         # Dye that has faded behind the front is still a trail, so less counts as staying than as arriving.
         staying = np.logical_or.accumulate(present) & (shares > REACHED / 2)

@@ -11,7 +11,7 @@ import numpy as np
 
 from tracer.arrays import Floats, Mask
 from tracer.plume.light import to_density
-from tracer.plume.maps import grown, pieces_holding, resized
+from tracer.plume.maps import grown, pieces_holding, resized, thick
 from tracer.plume.scene import Sample, Scene
 
 BIN = 3  # hands are looked for in pictures this much coarser
@@ -47,14 +47,14 @@ class HandFinder:
         """The sample, with whatever covers the cell added to its hidden pixels."""
         changed = _changed(coarse(sample) - self._start)
         finger_px = FINGER * self._scene.cell_px / BIN
-        thick = _thick(changed, finger_px)
-        if not thick.any():
+        broad = thick(changed, finger_px)
+        if not broad.any():
             return sample
-        reaching = pieces_holding(thick, self._outside, finger_px**2 / 2)
-        palm = _thick(changed, HAND * self._scene.cell_px / BIN)
-        passing = pieces_holding(palm, _thick(changed & ~self._lasting, 1.5 * finger_px))
+        reaching = pieces_holding(broad, self._outside, finger_px**2 / 2)
+        palm = thick(changed, HAND * self._scene.cell_px / BIN)
+        passing = pieces_holding(palm, thick(changed & ~self._lasting, 1.5 * finger_px))
         # What stays for good hides nothing inside the cell: a wide plume may touch a puddle outside it.
-        hand = pieces_holding(thick, passing) | pieces_holding(reaching, _thick(thick & ~self._lasting, 2))
+        hand = pieces_holding(broad, passing) | pieces_holding(reaching, thick(broad & ~self._lasting, 2))
         if not hand.any():
             return sample
         hand = grown(grown(hand, round(finger_px)) & changed, 2)  # its tips and its blurred rim
@@ -74,7 +74,7 @@ def first_clear(scene: Scene, samples: list[Sample]) -> int:
     usual = np.median([coarse(sample) for sample in samples], axis=0)
     for index, sample in enumerate(samples[: len(samples) // 3]):
         darker = (coarse(sample) - usual).mean(axis=-1) > CHANGED
-        if not _thick(darker, HAND * scene.cell_px / BIN).any():
+        if not thick(darker, HAND * scene.cell_px / BIN).any():
             return index
     return 0
 
@@ -82,9 +82,3 @@ def first_clear(scene: Scene, samples: list[Sample]) -> int:
 def _changed(change: Floats) -> Mask:
     red, green, blue = np.moveaxis(np.abs(change) > CHANGED, -1, 0)
     return red | green | blue
-
-
-def _thick(mask: Mask, width_px: float) -> Mask:
-    """The parts of a mask in which a square of this width fits."""
-    square = np.ones((round(width_px) | 1,) * 2, np.uint8)
-    return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, square) > 0

@@ -33,6 +33,12 @@ def grown(mask: Mask, radius_px: int) -> Mask:
     return cv2.dilate(mask.view(np.uint8), disc(radius_px)) > 0
 
 
+def thick(mask: Mask, width_px: float) -> Mask:
+    """The parts of a mask in which a square of this width fits."""
+    square = np.ones((round(width_px) | 1,) * 2, np.uint8)
+    return cv2.morphologyEx(mask.view(np.uint8), cv2.MORPH_OPEN, square) > 0
+
+
 def pieces(mask: Mask) -> tuple[int, Ints]:
     """The number of labels, counting 0 for the rest, and the label of each connected piece."""
     count, labels = cv2.connectedComponents(mask.view(np.uint8))
@@ -41,10 +47,17 @@ def pieces(mask: Mask) -> tuple[int, Ints]:
 
 def pieces_holding(mask: Mask, seeds: Mask, least: float = 1) -> Mask:
     """The connected pieces of a mask that hold at least so many seed pixels."""
+    if not (seeds & mask).any():
+        return np.zeros_like(mask)
     count, labels = pieces(mask)
     kept = np.bincount(labels[seeds & mask], minlength=count) >= least
     kept[0] = False
     return kept.take(labels)
+
+
+def extent(mask: Mask) -> float:
+    """The share of the rows, or of the columns, that a mask reaches: whichever is greater."""
+    return float(max(mask.any(axis=0).mean(), mask.any(axis=1).mean()))
 
 
 def scatter(values: Floats, where: Mask) -> float:

@@ -7,11 +7,12 @@ import numpy as np
 
 from tracer.arrays import Floats, Mask
 from tracer.plume.colour import COLOUR_BLUR_PX, LEAST_PIXELS, Dye
-from tracer.plume.maps import blur, disc, grown, pieces_holding, scatter, smooth_field
+from tracer.plume.maps import blur, disc, grown, pieces_holding, scatter, smooth_field, thick
 
 FAINTEST = 0.05  # absorbance: below this, compression's own blotches look the same
 LEAST_NOISE = 0.004  # rounding to 8 bits leaves this much, even where compression repeats a pixel exactly
 COLOUR_SHARE = 0.25  # of a pixel's darkening that its tint must explain; thin dye loses much of its tint
+THREAD_PX = 9  # wider dye keeps its tint through compression
 FLANK_PX = 6  # dye too faint to detect still lies this far beside the rest
 SHADING = 0.06  # of the cell's width: light that changes more gradually than this is not dye
 
@@ -28,13 +29,22 @@ class Patch:
     noise: float
 
 
+def darkened(smooth: Floats, where: Mask) -> Mask:
+    """The pixels where a smoothed absorbance stands above its noise, whatever their colour."""
+    return where & (smooth > max(FAINTEST, 3 * scatter(smooth, where)))
+
+
 def dyed(absorbance: Floats, by_colour: Floats, where: Mask) -> Mask:
     """The pixels where darkening and tint agree on dye, in patches that somewhere stand well above noise."""
     smooth = blur(absorbance, 1.0)
-    least = max(FAINTEST, 3 * scatter(smooth, where))
-    least_colour = max(FAINTEST, 2.5 * scatter(by_colour, where))
-    likely = where & (smooth > least) & (by_colour > np.maximum(least_colour, COLOUR_SHARE * smooth))
-    return pieces_holding(likely, (smooth > 2 * least) & (by_colour > 1.5 * least_colour), LEAST_PIXELS / 2)
+    dark = darkened(smooth, where)
+    colour_noise = scatter(by_colour, where)
+    least_colour = max(FAINTEST, 2.5 * colour_noise)
+    coloured = dark & (by_colour > np.maximum(least_colour, COLOUR_SHARE * smooth))
+    # A faint thread's tint drowns in noise. It counts where it runs on from sure dye and is not plainly grey.
+    thread = dark & ~thick(dark, THREAD_PX) & (by_colour > COLOUR_SHARE * smooth - colour_noise)
+    sure = coloured & darkened(smooth / 2, where) & (by_colour > 1.5 * least_colour)
+    return pieces_holding(coloured | thread, sure, LEAST_PIXELS / 2)
 
 
 def quick_patch(change: Floats, dye: Dye, where: Mask) -> Patch:
@@ -54,8 +64,8 @@ def careful_patch(change: Floats, dye: Dye, where: Mask) -> Patch:
     excess = blur(absorbance, COLOUR_BLUR_PX) - by_colour
     doubt = 3 * scatter(excess, clear) + FAINTEST + cv2.dilate(np.abs(by_colour), disc(2))
     shadow = np.clip(np.abs(excess) / doubt - 1, 0, 1)
-    absorbance = absorbance - excess * shadow
     mask = dyed(absorbance, by_colour, where)
+    absorbance = absorbance - excess * shadow
     # A grey patch may be a bubble, or a sliver of dye whose colour the file has lost: it is not called clear.
     known = where & (mask | (shadow == 0))
     support = grown(mask, FLANK_PX) & known

@@ -12,12 +12,14 @@ from tracer.plume.front import FINAL_FRAMES, Front
 from tracer.plume.late import dye_coloured, without_dye
 from tracer.plume.maps import blur, grown, pieces_holding
 from tracer.plume.scene import EDGE_PX, Sample
-from tracer.plume.segment import FLANK_PX, Patch, careful_patch
+from tracer.plume.segment import FLANK_PX, Patch, careful_patch, darkened
 from tracer.plume.survey import Survey
 from tracer.plume.view import MOST_HISTORY, DyeView
 
+AT_ONCE = 0.08  # of the front's run: one that moves this soon may have started before the camera
 QUIET_FRAMES = 12  # averaging more into the dye-free picture gains nothing
 LONGEST_GAP = 8  # samples: dye that comes while a pixel is hidden for longer gets no time
+TIMED_NOISES = 8  # a fainter pixel reaches half its height by noise alone
 STAYS = 3  # samples above half height that make an arrival, rather than a flicker
 
 
@@ -29,14 +31,15 @@ def trace_trail(survey: Survey) -> DyeView | None:
     advance = front.follow()
     if advance is None:
         return None
-    samples, (start_s, _), (settled_s, end_s) = front.samples(), advance.run_s, advance.final_s
+    samples, (start_s, stop_s), (settled_s, end_s) = front.samples(), advance.run_s, advance.final_s
     before = [sample for sample in samples if sample.time_s < settled_s]
     later = samples[len(before) :]
     final = [sample for sample in later if sample.time_s <= end_s] or later[:1]
     # The plume's faint edge runs a little ahead of its ridge, so start one sample early.
     first = max(0, sum(sample.time_s < start_s for sample in before) - 1)
-    survey = replace(survey, background=_quiet_background(survey, front, before))
-    return _view(survey, [*before[first:], final[0]], final, maybe_late=first == 0)
+    survey = replace(survey, background=_quiet_background(survey, survey.dye, before))
+    maybe_late = start_s - samples[0].time_s <= AT_ONCE * (stop_s - start_s)
+    return _view(survey, [*before[first:], final[0]], final, maybe_late)
 
 
 def trace_still(survey: Survey) -> DyeView | None:
@@ -49,14 +52,19 @@ def trace_still(survey: Survey) -> DyeView | None:
     return _view(survey, [], survey.samples[-1:], maybe_late=len(survey.scene.times_s) == 1)
 
 
-def _quiet_background(survey: Survey, front: Front, samples: list[Sample]) -> Floats:
+def _quiet_background(survey: Survey, dye: Dye, samples: list[Sample]) -> Floats:
     """Each pixel's mean density over the samples before dye came near it: far less noisy than one frame."""
     total, count = survey.background.copy(), np.ones(survey.valid.shape, np.float32)
     stained = np.zeros_like(survey.valid)
-    samples = samples[:: 1 + len(samples) // (2 * QUIET_FRAMES)]
-    for sample, following in pairwise(samples[1:]):
-        stained |= (front.dye_at(sample.time_s) > 0) | (front.dye_at(following.time_s) > 0)
-        clear = survey.seen(sample) & ~grown(stained, 2 * FLANK_PX) & (count < QUIET_FRAMES)
+    for sample, following in pairwise(samples[1 :: 1 + len(samples) // (2 * QUIET_FRAMES)]):
+        # Any darkening counts, or dye too faint to be recognised would become part of the background.
+        stained |= darkened(blur(dye.absorbance(survey.change(following)), 1.5), survey.seen(following))
+        clear = (
+            survey.seen(sample)
+            & survey.seen(following)
+            & ~grown(stained, 2 * FLANK_PX)
+            & (count < QUIET_FRAMES)
+        )
         cv2.add(total, survey.scene.density(sample), dst=total, mask=clear.view(np.uint8))
         count += clear
     return total / count[..., None]
@@ -132,6 +140,7 @@ def _timing(survey: Survey, dye: Dye, run: list[Sample], patch: Patch) -> tuple[
         curves[index] = np.where(seen[patch.mask], blur(absorbance, 0.7)[patch.mask], np.nan)
     arrival_s = np.full(patch.mask.shape, np.nan, np.float32)
     arrival_s[patch.mask] = half_rise(times_s, curves, blur(patch.absorbance, 0.7)[patch.mask] / 2)
+    arrival_s[patch.absorbance < TIMED_NOISES * patch.noise] = np.nan
     return arrival_s, history, times_s[kept]
 
 

@@ -24,8 +24,8 @@ class DyeView:
     noise: float
     """The standard deviation of `absorbance` in one pixel."""
     arrival_s: Floats
-    """When the absorbance first rose half way, on this camera's clock. NaN outside `mask`, for photos, and
-    where dye was there at the start."""
+    """When the absorbance first rose half way, on this camera's clock. NaN for photos, outside `mask` and
+    on its faintest rim, and where dye was there at the start."""
     history: Floats
     """Absorbance at each of `times_s` while the dye advanced, as (times, rows, columns) float16."""
     times_s: Floats
