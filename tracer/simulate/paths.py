@@ -98,6 +98,8 @@ def _wander(
     height = cell.height_mm
     count = max(5, round(height / bend_mm)) + 1
     reach = 0.36 * np.array(cell.inner_mm[:2])
+    # In a slender cell the spline can swing past its knots, and its dye must still clear the walls.
+    room = np.array(cell.inner_mm[:2]) / 2 - 3.5
     drops = rng.gamma(3.0, size=count - 1)
     z = height * (1 - np.append(0, np.cumsum(drops)) / drops.sum())
     z[-1] = 0.0
@@ -117,7 +119,9 @@ def _wander(
             knots = _with_hairpin(knots, int(turn_at), heading, climb, hairpin_mm)
         knots[:, :2] = reach * np.tanh(knots[:, :2] / reach)
         knots[1:-1, 2] = np.clip(knots[1:-1, 2], 0.02 * height, 0.98 * height)
-        return rounded(spline_through(knots), bend_mm / 7)
+        points = spline_through(knots)
+        points[:, :2] = np.clip(points[:, :2], -room, room)
+        return rounded(points, bend_mm / 7)
 
     def excess(size_mm: float) -> float:
         return arc_mm(curve(size_mm))[-1] / height - tortuosity

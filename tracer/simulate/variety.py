@@ -138,7 +138,8 @@ def _random_flow(cell: Cell, kind: str, variant: int, path: Floats | None, rng: 
     seed = int(rng.integers(2**31))
     height, width = cell.height_mm, min(cell.inner_mm[:2])
     # Pores and bends grow with a cell far larger than the paper's, or nothing would show in its pictures.
-    scale = max(1.0, max(cell.inner_mm) / 150)
+    # They shrink in one so narrow that they would block it.
+    scale = min(max(1.0, max(cell.inner_mm) / 150), width / 30)
     if kind == "beads":
         pore_mm, absorbance = scale * rng.triangular(2.2, 4, 5), rng.uniform(0.8, 1.8)
         if path is None and variant % 3 == 1:
