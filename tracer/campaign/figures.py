@@ -65,6 +65,7 @@ def _quantity_figure(comparison: Comparison, quantity: str) -> "Figure | None":
         axes.grid(axis="y")
     unit = " K (cm/s)" if quantity.endswith("_m_s") else " (mm)" if quantity.endswith("_mm") else ""
     figure.axes[0].set_ylabel(LABELS[quantity] + unit)
+    _log_if_wide(figure.axes[0])
     return figure
 
 
@@ -76,8 +77,8 @@ def _methods_figure(comparison: Comparison) -> "Figure | None":
     figure = _blank()
     axes = figure.subplots()
     _by_soil(axes, soils, methods)
-    axes.set(yscale="log", ylabel="K (cm/s)")
-    axes.yaxis.set_major_formatter("{x:g}")
+    axes.set_ylabel("K (cm/s)")
+    _log_if_wide(axes)
     axes.grid(axis="y")
     _legend(axes, "Method")
     return figure
@@ -152,9 +153,16 @@ def _series(
                 place, scale * each.mean, scale * each.sd, color=line.get_color(), capsize=2.5, lw=0.8
             )
             dots = np.multiply(each.values, scale)
-            axes.plot(
-                np.full(len(dots), place), dots, ".", color=line.get_color(), alpha=0.4, markeredgewidth=0
-            )
+            axes.scatter(np.full(len(dots), place), dots, 14, line.get_color(), alpha=0.35, linewidths=0)
+
+
+def _log_if_wide(axes: "Axes") -> None:
+    """Values that differ twentyfold would crush the small ones against the axis."""
+    values = np.concatenate([np.ravel(line.get_ydata()) for line in axes.lines]).astype(float)
+    if values.max() > 20 * values[values > 0].min():
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
 
 
 def _name_ticks(axes: "Axes", names: Sequence[str], title: str) -> None:

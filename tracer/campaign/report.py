@@ -45,6 +45,5 @@ def mean_and_spread(soil: SoilSummary, quantity: str) -> str:
     scale, decimals = 1, 3 if quantity == "tortuosity" else 1
     if quantity.endswith("_m_s"):
         scale, decimals = 100, max(0, 2 - math.floor(math.log10(100 * statistic.mean)))
-    return " ± ".join(
-        f"{scale * value:.{decimals}f}" for value in (statistic.mean, statistic.sd) if value is not None
-    )
+    # Repeats with one grading and porosity give one Kovacs K, and ± 0 would pass for precision.
+    return " ± ".join(f"{scale * value:.{decimals}f}" for value in (statistic.mean, statistic.sd) if value)
