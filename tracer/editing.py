@@ -10,7 +10,7 @@ from typing import Any
 from uuid import uuid4
 
 import tomlkit
-from tomlkit.items import Array, InlineTable
+from tomlkit.items import AoT, Array, Comment, InlineTable, Table, Whitespace
 
 from tracer.errors import InputError
 from tracer.experiment import Experiment, parse_experiment
@@ -72,7 +72,7 @@ class Draft:
 
     def get(self, key: Key, default: Any = None) -> Any:
         """The value as written, unchecked. Do not change it in place."""
-        value = self._settings
+        value: Any = self._settings
         for part in key:
             try:
                 value = value[part]
@@ -196,7 +196,7 @@ def _put(holder: Any, key: Key, value: Any) -> None:
             for part in reversed(rest):
                 value = [value] if isinstance(part, int) else {part: value}
             item = _item(value, inline=isinstance(holder, InlineTable | Array))
-            holder.append(item) if isinstance(name, int) else holder.update({name: item})
+            holder.append(item) if isinstance(name, int) else _add(holder, name, item)
     elif rest:
         _put(holder[name], tuple(rest), value)
     elif value is None:
@@ -205,6 +205,18 @@ def _put(holder: Any, key: Key, value: Any) -> None:
         _amend(holder[name], value)
     elif holder[name] != value or isinstance(holder[name], bool) != isinstance(value, bool):
         holder[name] = _item(value, inline=isinstance(holder, InlineTable | Array))
+
+
+def _add(table: Any, name: str, item: Any) -> None:
+    """Put a value straight after the last one, since comments at a table's end often introduce the next."""
+    tail = []
+    if isinstance(table, Table) and not isinstance(item, Table | AoT):
+        body = table.value.body
+        while body and body[-1][0] is None and isinstance(body[-1][1], Comment | Whitespace):
+            tail.append(body.pop())
+    table[name] = item
+    if tail:
+        body.extend(reversed(tail))
 
 
 def _amend(array: Array, values: list[Any]) -> None:

@@ -110,6 +110,12 @@ def test_comments_stay_beside_their_waypoints():
     assert "[3, 3, 3], # drain" in draft.text
 
 
+def test_a_new_value_goes_above_the_next_tables_comment(file):
+    draft = Draft.open(file)
+    draft.change({("fluid", "density_kg_m3"): 830})
+    assert draft.text == TEXT.replace("1.4585\n", "1.4585\ndensity_kg_m3 = 830\n")
+
+
 def test_cameras_are_added_and_removed(file):
     draft = Draft.open(file)
     draft.change({("camera", 2): {"video": file.parent / "more" / "third.mp4"}})

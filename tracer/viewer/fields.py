@@ -52,7 +52,9 @@ AZIMUTH = Field(
     "Good to 5°. 0 faces the front and 90 the right face, counter-clockwise as seen from above.",
 )
 DISTANCE = Field(("distance_mm",), "Distance, mm", "optional", "From the cell's axis, good to 20 mm.")
-WINDOW = Field(("window_s",), "Use only, s", "all; or 5 to 40", "The part of the video to read.", "numbers")
+WINDOW = Field(
+    ("window_s",), "Use only, s", "all of the chosen video", "The part to read, such as 5 to 40.", "numbers"
+)
 
 
 def typed_value(field: Field, text: str) -> Any:

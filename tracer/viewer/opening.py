@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from tracer.experiment import MOST_CAMERAS
 from tracer.export import load_result
 from tracer.export.names import DATA, OUTPUTS, SUMMARY
 from tracer.footage import PHOTO_SUFFIXES, VIDEO_SUFFIXES
+from tracer.scaffold import init_experiment
 from tracer.viewer.finding import Finding
 from tracer.viewer.workspace import Workspace
 
@@ -28,11 +30,11 @@ wall_index = 1.49  # acrylic
 [fluid]
 refractive_index = 1.4585
 """
-_CHECK_DEFAULTS = "The cell and the liquid are only the usual values. Check them against yours."
+_CHECK_DEFAULTS = "The cell, the soil's height and the liquid are assumed. Check them against yours."
 
 
 def open_workspace(path: Path) -> Workspace:
-    """Open an experiment or a result, by its file or its folder, or start on a folder of videos."""
+    """Open an experiment or a result, by its file or its folder, or start one in a folder of footage."""
     path = path.absolute()
     if not path.exists():
         raise InputError(f"{path} does not exist. Give an experiment file, a result, or a folder of videos.")
@@ -44,8 +46,12 @@ def open_workspace(path: Path) -> Workspace:
         return _open_result(path)
     if (path / EXPERIMENT).exists():
         return _open_experiment(path / EXPERIMENT)
-    files = [file for file in sorted(path.iterdir()) if not file.name.startswith(".")]
-    return new_workspace(path, [file for file in files if file.suffix.lower() in VIDEO_SUFFIXES])
+    try:
+        scaffold = init_experiment(path)
+    except InputError as problem:
+        return replace(new_workspace(path, []), notice=str(problem))
+    notice = " ".join([f"Wrote {EXPERIMENT} for this footage.", _CHECK_DEFAULTS, *scaffold.warnings])
+    return replace(_open_experiment(scaffold.file), notice=notice)
 
 
 def new_workspace(folder: Path, footage: Sequence[Path]) -> Workspace:

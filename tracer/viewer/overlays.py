@@ -104,7 +104,9 @@ def point_images(camera: Camera, cell: Cell, points_mm: tuple[Point, ...]) -> li
     """(N, 2) pixels of each direct image of (N, 3) points, and mirror images of those that have none."""
     images = project(camera, cell, _inside(cell, np.array(points_mm))) if points_mm else []
     direct = [image.pixels for image in images if not image.mirrors]
-    shown = np.isfinite(direct).any(axis=(0, 2)) if direct else np.zeros(len(points_mm), bool)
+    shown = np.zeros(len(points_mm), bool)
+    for pixels in direct:
+        shown |= np.isfinite(pixels[:, 0])
     return direct + [np.where(shown[:, None], np.nan, image.pixels) for image in images if image.mirrors]
 
 

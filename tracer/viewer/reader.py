@@ -38,7 +38,8 @@ def sample_layers() -> "list[LayerData]":
     """The scene of a simulated test."""
     from tracer.viewer.sample import sample_workspace
 
-    return _layers(sample_workspace())
+    workspace = sample_workspace()
+    return _layers(workspace, run=not workspace.current)
 
 
 def _is_experiment(file: Path) -> bool:
@@ -49,12 +50,25 @@ def _is_experiment(file: Path) -> bool:
     return False
 
 
-def _layers(workspace: "Workspace") -> "list[LayerData]":
+def _has_window() -> bool:
+    """Qt is imported only where napari has done so, as layers are also made with no display."""
+    napari = sys.modules.get("napari")
+    return bool(napari and "qtpy.QtWidgets" in sys.modules and napari.current_viewer())
+
+
+def _layers(workspace: "Workspace", run: bool = False) -> "list[LayerData]":
+    """With `run`, the dye is traced: by the panel if there is a window, and else before returning."""
     from tracer.viewer.scene import scene_layers
 
-    layers = scene_layers(workspace)
-    if "qtpy.QtWidgets" in sys.modules:
-        from tracer.viewer.widgets.window import follow_reader
+    if not _has_window():
+        if run and workspace.experiment:
+            from tracer.pipeline import run as run_stages
 
-        follow_reader(workspace, layers)
+            workspace.take(run_stages(workspace.experiment, workspace.folder), written=True)
+        return scene_layers(workspace)
+
+    from tracer.viewer.widgets.window import follow_reader
+
+    layers = scene_layers(workspace)
+    follow_reader(workspace, layers, run)
     return layers

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import platformdirs
 
-from tracer import __version__, pipeline
+from tracer import __version__
+from tracer.optics import Cell
 from tracer.simulate import random_scene, simulate
 from tracer.viewer.opening import EXPERIMENT, open_workspace
 from tracer.viewer.workspace import Workspace
@@ -14,12 +15,9 @@ _SEED = 3
 
 
 def sample_workspace() -> Workspace:
-    """Film and trace the sample the first time, and keep it in the user's cache."""
+    """Film the sample the first time, and keep it in the user's cache."""
     cache = Path(os.environ.get("TRACER_CACHE") or platformdirs.user_cache_dir("tracer", appauthor=False))
     folder = cache / f"sample-{__version__}"
     if not (folder / EXPERIMENT).exists():
-        simulate(random_scene(_SEED, "branching"), folder)
-    workspace = open_workspace(folder)
-    if workspace.finding is None and workspace.experiment:
-        workspace.take(pipeline.run(workspace.experiment, workspace.folder), written=True)
-    return workspace
+        simulate(random_scene(_SEED, "thread", cell=Cell()), folder)
+    return open_workspace(folder)

@@ -76,7 +76,7 @@ def cell_layers(cell: Cell) -> list[LayerData]:
     if cell.height_mm < high[2]:
         level = [edge for edge in np.array(edges) if (edge[:, 2] == 0).all()]
         edges += [edge + np.array([0, 0, cell.height_mm]) for edge in level]
-    return [_lines("Cell", np.array(edges), marks.CELL, 0.008 * max(cell.inner_mm))]
+    return [_lines("Cell", np.array(edges), marks.CELL, 0.006 * max(cell.inner_mm))]
 
 
 def camera_layers(cell: Cell, cameras: tuple[Camera | None, ...]) -> list[LayerData]:
@@ -99,7 +99,7 @@ def camera_layers(cell: Cell, cameras: tuple[Camera | None, ...]) -> list[LayerD
         lines.append((eye_mm, middle_mm + 1.25 * size_mm * outward))
         ends.append(middle_mm + size_mm * outward)
         names.append(f"camera {number}")
-    layers = [_lines("Cameras", np.array(lines), "#6d7580", 0.008 * size_mm)] if lines else []
+    layers = [_lines("Cameras", np.array(lines), "#6d7580", 0.006 * size_mm)] if lines else []
     return [*layers, _labels("Labels", np.array(ends), names, "#b8c0cc")]
 
 
@@ -206,9 +206,10 @@ def _layer(name: str, data: Any, kind: str, options: dict[str, Any]) -> LayerDat
 
 
 def _lines(name: str, ends_mm: Floats, colour: str, width_mm: float) -> LayerData:
-    vectors = np.stack([ends_mm[:, 0], ends_mm[:, 1] - ends_mm[:, 0]], axis=1)
-    options = {"edge_color": colour, "edge_width": width_mm, "vector_style": "line", "opacity": 1.0}
-    return _layer(name, vectors, "vectors", options)
+    """Lines as rows of small dots. napari's own thin lines break up or vanish in 3D."""
+    counts = np.linalg.norm(ends_mm[:, 1] - ends_mm[:, 0], axis=1) / (0.7 * width_mm)
+    rows = [np.linspace(*ends, int(count) + 2) for ends, count in zip(ends_mm, counts, strict=True)]
+    return _beads(name, np.vstack(rows), width_mm, face_color=colour, canvas_size_limits=(2, 4))
 
 
 def _beads(name: str, points: Floats, size_mm: float, **options: Any) -> LayerData:

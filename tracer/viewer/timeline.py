@@ -46,7 +46,7 @@ def timeline_of(workspace: Workspace) -> Timeline:
         return _spanning(start_s, end_s, frames, footage.timed)
     path = workspace.finding and workspace.finding.tracing.path
     if path and np.isfinite(path.arrival_s).any():
-        first_s, last_s = np.nanmin(path.arrival_s), np.nanmax(path.arrival_s)
+        first_s, last_s = float(np.nanmin(path.arrival_s)), float(np.nanmax(path.arrival_s))
         margin_s = 0.1 * (last_s - first_s)
         return _spanning(first_s - margin_s, last_s + margin_s, 100, True)
     return Timeline()

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from tracer.calibration import CameraFit
 from tracer.editing import Draft
 from tracer.errors import InputError
-from tracer.experiment import CameraSettings, Experiment, PathSettings
+from tracer.experiment import MOST_CAMERAS, CameraSettings, Experiment, PathSettings
 from tracer.export import SavedView
 from tracer.optics import Camera, Cell
 from tracer.plume import DyeView
@@ -50,16 +50,16 @@ class Workspace:
     @property
     def problem(self) -> str:
         """What is wrong with the settings, if anything."""
-        if self.camera_count < 2:
+        if self.camera_count < 2 and isinstance(self.draft.get(("camera",), []), list):
             return "Add the footage of at least two cameras in Set up."
         checked = self._check()
         return checked if isinstance(checked, str) else ""
 
     @property
     def camera_count(self) -> int:
-        """How many cameras are listed."""
+        """How many cameras are listed, up to one too many."""
         tables = self.draft.get(("camera",))
-        return len(tables) if isinstance(tables, list) else 0
+        return min(len(tables), MOST_CAMERAS + 1) if isinstance(tables, list) else 0
 
     def settings(self, camera: int) -> CameraSettings | None:
         """One camera's settings, or just its footage while the rest is wrong."""

@@ -92,7 +92,7 @@ class CornerTool(Tool):
         self.workspace.draft.change({("camera", self.camera, "corners"): None})
 
     def marks(self, camera: int) -> list[Mark]:
-        colour = marks.CHOSEN if self.placed(camera) else marks.CELL
+        colour = marks.CHOSEN if self.placed(camera) else marks.HAND
         return [Dot(pixel, colour, _spoken(name), name) for name, pixel in self.shown(camera).items()]
 
     def click(self, click: Click) -> None:

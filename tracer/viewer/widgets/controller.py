@@ -119,6 +119,7 @@ class Controller(QObject):
         for worker in (self.runner, self.fitter):
             worker.cancel()
             worker.wait()
+        self._writing, self._analysed = False, None
 
     @property
     def _live(self) -> Result | None:

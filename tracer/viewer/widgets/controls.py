@@ -65,6 +65,12 @@ def row(*widgets: QWidget) -> QHBoxLayout:
     return layout
 
 
+def hide_on_close(dock: QWidget | None) -> None:
+    """Make a dock's × hide it. napari would destroy it, and unsaved work with it."""
+    if dock is not None:
+        dock.destroyOnClose = dock.hide
+
+
 def ask_footage(parent: QWidget, title: str, folder: Path) -> list[Path]:
     """Let the user choose videos or photos."""
     patterns = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in (*VIDEO_SUFFIXES, *PHOTO_SUFFIXES))

@@ -49,7 +49,7 @@ class Desk(QWidget):
         layout.addLayout(row(self._run, self._cancel))
         controller.changed.connect(self._refresh)
         controller.runner.progressed.connect(self._show_progress)
-        controller.ran.connect(lambda: self.page is self.correct or self.turn_to(self.result))
+        controller.ran.connect(self._show_result)
 
     @property
     def page(self) -> SetupPage | CornersPage | DyePage | ResultPage | CorrectPage:
@@ -59,6 +59,10 @@ class Desk(QWidget):
     def turn_to(self, page: QWidget) -> None:
         """Bring a page to the front."""
         self.tabs.setCurrentIndex(self._pages.index(page))
+
+    def _show_result(self) -> None:
+        if self.page is not self.correct:
+            self.turn_to(self.result)
 
     def _start(self) -> None:
         self.setFocus()  # Commits a box that is being typed in.
@@ -71,7 +75,7 @@ class Desk(QWidget):
             self._tasks = {task: 0.0}
         slowest = min(self._tasks, key=self._tasks.__getitem__)
         self.progress.setValue(round(100 * self._tasks[slowest]))
-        self.message.setText(escape(slowest) + "…")
+        self.progress.setFormat(f"{slowest}: %p%")
 
     def _refresh(self) -> None:
         controller, busy = self._controller, self._controller.runner.busy
@@ -80,13 +84,14 @@ class Desk(QWidget):
         words = escape(self._workspace.shortened(message)).replace("\n", "<br>")
         alarming = controller.alarming or not controller.message
         self.message.setText(f'<span style="color: {DOUBT}">{words}</span>' if alarming else words)
-        self.message.setVisible(bool(message) or busy)
+        self.message.setVisible(bool(message))
         self.progress.setVisible(busy)
         self._run.setEnabled(not busy)
         self._cancel.setEnabled(busy)
         if not busy:
             self._tasks.clear()
             self.progress.setValue(0)
+            self.progress.setFormat("Starting…")
 
 
 def _scrolling(page: QWidget) -> QScrollArea:

@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QMainWindow, QWidget
 
 from tracer.viewer.widgets.cameras import CameraStrip
 from tracer.viewer.widgets.controller import Controller
+from tracer.viewer.widgets.controls import hide_on_close
 from tracer.viewer.widgets.desk import Desk
 from tracer.viewer.widgets.stage import Stage
 from tracer.viewer.workspace import Workspace
@@ -27,6 +28,7 @@ class Exhibit(QObject):
         self.desk, self.strip = Desk(controller), CameraStrip(controller)
         self._stage = Stage(viewer, workspace)
         self._dock = viewer.window.add_dock_widget(self.strip, name="Cameras", area="bottom")
+        hide_on_close(self._dock)
         self.window: QMainWindow = self._dock.parent()
         self.window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
         self.window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.BottomDockWidgetArea)
@@ -48,7 +50,6 @@ class Exhibit(QObject):
             for key, action in (
                 (keys.Undo, controller.undo),
                 (keys.Redo, controller.redo),
-                (keys.Save, controller.save),
                 (keys.Cancel, lambda: controller.tool.cancel()),
             ):
                 shortcut = QShortcut(key, owner)
@@ -61,7 +62,6 @@ class Exhibit(QObject):
         """Put this experiment's layers back, in place of any that a reader has added."""
         self._stage = Stage(self._viewer, self.controller.workspace)
         self._stage.refresh()
-        self._stage.frame_cell()
 
     def stop(self) -> None:
         """End the work of every thread."""
@@ -97,5 +97,6 @@ class Exhibit(QObject):
         share = (
             _ONE_CAMERA if one_camera else _CLICKING if desk.page in (desk.dye, desk.correct) else _LOOKING
         )
+        self._dock.show()
         self.window.resizeDocks([self._dock], [round(share * self.window.height())], Qt.Orientation.Vertical)
         self._stage.frame_cell()

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QSizePolicy, QVBoxLayout, Q
 from tracer.errors import InputError
 from tracer.viewer.opening import new_workspace, open_workspace, result_folder
 from tracer.viewer.summary import DOUBT
-from tracer.viewer.widgets.controls import ask_footage, button, paragraph, row
+from tracer.viewer.widgets.controls import ask_footage, button, hide_on_close, paragraph, row
 from tracer.viewer.widgets.exhibit import Exhibit
 from tracer.viewer.workspace import Workspace
 
@@ -44,18 +44,20 @@ class Panel(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         self._refresh()
 
-    def show_workspace(self, workspace: Workspace) -> None:
+    def show_workspace(self, workspace: Workspace) -> Exhibit | None:
         """Take over the window, unless the user wants to keep what is open."""
         if self.exhibit and not self._may_close():
             self.exhibit.restage()
-            return
+            return None
         self._close()
         self._welcome.hide()
         self.exhibit = Exhibit(self._viewer, workspace, self)
         self._layout.addWidget(self.exhibit.desk, 1)
+        hide_on_close(self.parentWidget())
         self.exhibit.controller.changed.connect(self._refresh)
         self.exhibit.window.installEventFilter(self)
         self.exhibit.controller.catch_up()
+        return self.exhibit
 
     def save(self) -> None:
         """Save the experiment file and its result."""
@@ -78,9 +80,12 @@ class Panel(QWidget):
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Close and self.exhibit:
-            if event.spontaneous() and not self._may_close():
+            # A script that closes the window has no event loop running, and nobody to ask.
+            by_user = event.spontaneous() or self.thread().loopLevel() > 0
+            if by_user and not self._may_close():
                 event.ignore()
                 return True
+        elif event.type() == QEvent.Type.Hide and self.exhibit and not event.spontaneous():
             self.exhibit.stop()
         return False
 

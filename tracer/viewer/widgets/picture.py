@@ -31,7 +31,8 @@ class PictureView(QWidget):
         super().__init__()
         self.title = self.note = ""
         self.aiming = False
-        self._image, self._pixels = QImage(), np.empty(0, np.uint8)
+        self._image = QImage()
+        self._pixels: Picture = np.empty(0, np.uint8)  # The image only borrows them.
         self._place, self._home = QRectF(), QRectF(0, 0, 1, 1)
         self._zoom, self._shift = 1.0, QPointF()
         self._drawing = Drawing([])
@@ -62,7 +63,7 @@ class PictureView(QWidget):
 
     def frame(self, low: Floats, high: Floats) -> None:
         """Fill the view with a box of pixels, unless the user has zoomed or moved it."""
-        if not self._home.isValid() or (self._zoom == 1 and self._shift.isNull()):
+        if self._zoom == 1 and self._shift.isNull():
             self._home = QRectF(QPointF(*low), QPointF(*high))
             self.update()
 
@@ -157,8 +158,9 @@ class PictureView(QWidget):
         painter.setClipRect(box)
         painter.fillRect(box, QColor("#101216"))
         painter.drawImage(transform.mapRect(self._place), self._image)
-        carried = self._moved and self._held and self._pointer is not None
-        moved = {self._held: self._to_picture(self._pointer)} if carried and self._held else {}
+        moved = {}
+        if self._moved and self._held and self._pointer is not None:
+            moved[self._held] = self._to_picture(self._pointer)
         self._drawing.paint(painter, transform, moved)
         painter.restore()
 

@@ -7,13 +7,22 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer, Points
 
-from tracer.viewer.scene import OWNER, SURFACE, LayerData, Part, legend, scene_parts, surface_limits
+from tracer.viewer.scene import (
+    OWNER,
+    SURFACE,
+    LayerData,
+    Part,
+    cell_layers,
+    legend,
+    scene_parts,
+    surface_limits,
+)
 from tracer.viewer.workspace import Workspace
 
 # From the front, a little to the right and above.
 _VIEW_DIRECTION = (-0.42, 0.86, -0.3)
 # The options that depend on the data, in an order that napari accepts. The user's other choices stay.
-_FOLLOWING = ("features", "face_colormap", "face_color", "size", "text", "scale", "translate", "edge_width")
+_FOLLOWING = ("features", "face_colormap", "face_color", "size", "text", "scale", "translate")
 
 
 class Stage:
@@ -31,7 +40,8 @@ class Stage:
             layer.name = name
         self._leftovers = set(self._ours())
         viewer.canvas.overlays.scale_bar.visible = True
-        viewer.canvas.overlays.text.visible, viewer.canvas.overlays.text.font_size = True, 8
+        words = viewer.canvas.overlays.text
+        words.visible, words.font_size, words.position = True, 8, "top_left"
 
     @property
     def time_s(self) -> float:
@@ -52,15 +62,17 @@ class Stage:
             viewer.layers.remove(self._ours()[name])
         self._leftovers = set()
         viewer.layers.selection.clear()
-        viewer.dims.ndisplay = 3
         if viewer.dims.ndim >= 4:
             now = viewer.dims.range[-4]
             viewer.dims.set_point(-4, time_s if not first and np.allclose(now, span) else now.stop)
         self.show_time()
         viewer.canvas.overlays.text.text = legend(self._workspace)
         if first:
+            viewer.dims.ndisplay = 3
             viewer.dims.axis_labels = (*viewer.dims.axis_labels[:-4], "time", "x", "y", "z")
             viewer.scene.camera.set_view_direction(_VIEW_DIRECTION, (0, 0, 1))
+        if any(make is cell_layers for make, _ in stale):
+            self.frame_cell()
 
     def show_time(self) -> None:
         """Grow the surface to where the slider stands. The other layers follow it by themselves."""
@@ -88,7 +100,7 @@ class Stage:
             layer = _refilled(ours[name], layer_data) if name in ours else self._insert(name, layer_data)
             layer.editable = False
             if isinstance(layer, Points):
-                layer.face_colorbar.font_size = 8
+                layer.face_colorbar.font_size, layer.face_colorbar.size = 8, (14, 100)
                 layer.face_colorbar.visible = "face_colormap" in layer_data[1]
 
     def _insert(self, name: str, layer_data: LayerData) -> Layer:
@@ -97,7 +109,8 @@ class Stage:
         below = [
             at for at, other in enumerate(layers) if other.metadata.get(OWNER) in order[: order.index(name)]
         ]
-        layers.insert(max(below, default=len(layers) - 1) + 1, layer)
+        layers.append(layer)  # Inserting in the middle makes napari's layer list print warnings.
+        layers.move(len(layers) - 1, max(below, default=len(layers) - 2) + 1)
         return layer
 
 

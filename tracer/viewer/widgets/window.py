@@ -29,14 +29,16 @@ def open_window(workspace: Workspace | None) -> tuple[napari.Viewer, Panel]:
     return viewer, panel
 
 
-def follow_reader(workspace: Workspace, layers: list[LayerData]) -> None:
+def follow_reader(workspace: Workspace, layers: list[LayerData], run: bool) -> None:
     """Open the panel once these layers have arrived in the current window, if they are bound for it."""
-    if (viewer := napari.current_viewer()) is None:
-        return
+    viewer = napari.current_viewer()
     layers[0][1]["metadata"][_READING] = id(workspace)
 
     def show() -> None:
-        if any(layer.metadata.get(_READING) == id(workspace) for layer in viewer.layers):
-            viewer.window.add_plugin_dock_widget(_PLUGIN)[1].show_workspace(workspace)
+        if viewer and any(layer.metadata.pop(_READING, None) == id(workspace) for layer in viewer.layers):
+            dock, panel = viewer.window.add_plugin_dock_widget(_PLUGIN)
+            dock.show()
+            if (exhibit := panel.show_workspace(workspace)) and run:
+                exhibit.controller.act(exhibit.controller.run)
 
     QTimer.singleShot(0, show)
