@@ -64,8 +64,9 @@ def careful_patch(change: Floats, dye: Dye, where: Mask) -> Patch:
     excess = blur(absorbance, COLOUR_BLUR_PX) - by_colour
     doubt = 3 * scatter(excess, clear) + FAINTEST + cv2.dilate(np.abs(by_colour), disc(2))
     shadow = np.clip(np.abs(excess) / doubt - 1, 0, 1)
-    mask = dyed(absorbance, by_colour, where)
-    absorbance = absorbance - excess * shadow
+    uncorrected, absorbance = absorbance, absorbance - excess * shadow
+    # With its middle taken out, a shadow's rim would pass for a thread.
+    mask = dyed(np.maximum(uncorrected, absorbance), by_colour, where)
     # A grey patch may be a bubble, or a sliver of dye whose colour the file has lost: it is not called clear.
     known = where & (mask | (shadow == 0))
     support = grown(mask, FLANK_PX) & known

@@ -140,7 +140,8 @@ def _timing(survey: Survey, dye: Dye, run: list[Sample], patch: Patch) -> tuple[
         curves[index] = np.where(seen[patch.mask], blur(absorbance, 0.7)[patch.mask], np.nan)
     arrival_s = np.full(patch.mask.shape, np.nan, np.float32)
     arrival_s[patch.mask] = half_rise(times_s, curves, blur(patch.absorbance, 0.7)[patch.mask] / 2)
-    arrival_s[patch.absorbance < TIMED_NOISES * patch.noise] = np.nan
+    faint = min(TIMED_NOISES * patch.noise, float(np.median(patch.absorbance[patch.mask])))
+    arrival_s[patch.absorbance < faint] = np.nan
     return arrival_s, history, times_s[kept]
 
 
