@@ -167,9 +167,9 @@ def _find_cameras(folder: Path, files: list[str]) -> tuple[tuple[tuple[str, ...]
     if cameras is None:
         raise InputError(
             f"{folder} holds {len(tests)} video{'s' * (len(tests) != 1)} and {len(photos)} "
-            f"photo{'s' * (len(photos) != 1)} of a test, which do not make two cameras. Put one video from each "
-            "camera in it. For photos, give each camera a subfolder, or name them like cam1_before.jpg and "
-            "cam1_after.jpg."
+            f"photo{'s' * (len(photos) != 1)} of a test, which do not make two cameras. Put one video from "
+            "each camera in it. For photos, give each camera a subfolder, or name them like cam1_before.jpg "
+            "and cam1_after.jpg."
         )
     if len(cameras) > MOST_CAMERAS:
         raise InputError(

@@ -31,7 +31,13 @@ Misfit = Callable[[Camera], Floats]
 
 @dataclass(frozen=True)
 class Hints:
-    """What is known of a camera before it is calibrated. `name` is for messages."""
+    """What is known of a camera before it is calibrated.
+
+    Attributes:
+        name: For messages.
+        distance_sigma: The standard error of `distance_mm`, as a share of it.
+        lens_latitude: How many times further than a phone's an unmeasured lens may stray from a perfect one.
+    """
 
     name: str
     image_px: tuple[int, int]
@@ -39,6 +45,7 @@ class Hints:
     distance_mm: float | None = None
     lens: Lens | None = None
     distance_sigma: float = _DISTANCE_SIGMA
+    lens_latitude: float = 1.0
 
     def distance_doubt(self, camera: Camera) -> float:
         """How far a camera is from the stated distance, in standard errors."""
@@ -53,6 +60,7 @@ class Hints:
         else:
             expected = [np.log(USUAL_FOCAL * length), 0.0, *(np.subtract(self.image_px, 1) / 2)]
             sigmas = np.array([_LOG_FOCAL_SIGMA, _K1_SIGMA, _CENTRE_SIGMA * length, _CENTRE_SIGMA * length])
+            sigmas[1:] *= self.lens_latitude
         found = np.array([np.log(camera.focal_px), camera.distortion[0], *camera.principal_point_px])
         distance = np.log(camera.distance_mm / self.distance_mm) if self.distance_mm else 0.0
         return np.append((found - expected) / sigmas, distance / self.distance_sigma)

@@ -4,7 +4,7 @@ Each quadrilateral of straight lines is tried as a face of the cell. That fixes 
 cell's other edges, and the picture bears them out or does not.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import cv2
@@ -15,6 +15,7 @@ from tracer.calibration.adjustment import USUAL_FOCAL, Hints
 from tracer.calibration.corners import size_px, visible_corners
 from tracer.calibration.edges import EdgeFit, fit_edges, visible_edges
 from tracer.calibration.lines import Edgels, find_edgels, find_faces
+from tracer.calibration.symmetry import like_turns
 from tracer.errors import InputError
 from tracer.optics import Camera, Cell
 
@@ -34,6 +35,11 @@ _MOST_OVERRUN = 0.3
 _SAME_BOX = 0.008
 # A different answer that scores this share of the best leaves the matter open.
 _RIVAL_SCORE = 0.93
+# Where the best box is itself patchy, a much weaker one does so, unless it is nearly the same.
+_PATCHY_RIVAL_SCORE, _NEARLY_SAME_BOX = 0.72, 0.02
+
+PLAINLY_SEEN = 0.93
+"""A box with this share of its edges in the picture is beyond doubt."""
 
 
 class CellNotFound(InputError):
@@ -64,8 +70,8 @@ class _Box:
         depths = [cv2.pointPolygonTest(other.outline, corner.tolist(), True) for corner in self.outline]
         return -min(depths) / float(np.ptp(other.outline, axis=0).mean())
 
-    def matches(self, other: "_Box") -> bool:
-        return max(self.reach_beyond(other), other.reach_beyond(self)) < _SAME_BOX
+    def matches(self, other: "_Box", within: float = _SAME_BOX) -> bool:
+        return max(self.reach_beyond(other), other.reach_beyond(self)) < within
 
 
 def find_cell(cell: Cell, image: Floats, hints: Hints) -> EdgeFit:
@@ -100,7 +106,7 @@ def _guesses(cell: Cell, faces: Floats, hints: Hints) -> list[Camera]:
     walls = [("front_left", "front_right"), ("front_right", "back_right")]
     focals_px = np.array([hints.lens.focal_px]) if hints.lens else max(hints.image_px) * _FOCALS
     ranked = []
-    for left, right in walls[:1] if cell.inner_mm[0] == cell.inner_mm[1] else walls:
+    for left, right in walls[:1] if 1 in like_turns(cell) else walls:
         names = f"top_{left}", f"top_{right}", f"bottom_{right}", f"bottom_{left}"
         wall = np.array([corners[name] for name in names])
         costs = _shape_costs(wall, faces, focals_px, hints)
@@ -112,7 +118,15 @@ def _guesses(cell: Cell, faces: Floats, hints: Hints) -> list[Camera]:
         for order, (rank, wall, costs) in enumerate(ranked)
         for focal_px in focals_px[costs <= costs.min() + (3 if order < _SWEPT_FACES else 0)]
     )
-    return list(islice(filter(None, cameras), _MOST_GUESSES))
+    likely = (camera for camera in cameras if camera and _on_stated_side(cell, camera, hints))
+    return list(islice(likely, _MOST_GUESSES))
+
+
+def _on_stated_side(cell: Cell, camera: Camera, hints: Hints) -> bool:
+    """Whether a camera agrees with its azimuth on which of an oblong cell's walls are the long ones."""
+    if hints.azimuth_deg is None or 1 in like_turns(cell):
+        return True
+    return abs((camera.azimuth_deg - hints.azimuth_deg + 90) % 180 - 90) < 45
 
 
 def _shape_costs(wall: Floats, faces: Floats, focals: Floats, hints: Hints) -> Floats:
@@ -187,11 +201,13 @@ def _choose(found: list[tuple[_Box, EdgeFit]], edgels: Edgels, shrink: float, hi
         raise _unsure(hints, "more than one box in the first frame could be it")
     if _goes_on(best, edgels, shrink):
         raise _unsure(hints, "the best box seems to be only a part of something wider")
-    return fit
+    return replace(fit, support=best.seen)
 
 
 def _rivals(other: _Box, best: _Box) -> bool:
     """Whether a second box could just as well be the cell."""
+    if best.seen < PLAINLY_SEEN and other.score > _PATCHY_RIVAL_SCORE * best.score:
+        return not other.matches(best, _NEARLY_SAME_BOX)
     if not other.convincing or other.matches(best):
         return False
     clean = other.seen > 0.9 and other.overrun < 0.15

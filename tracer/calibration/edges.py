@@ -114,7 +114,7 @@ def _whitening(edge: Ints, misses: Floats, scale: float) -> Floats:
     shared = together @ misses / together.sum(axis=1)
     own_px = max(_STRETCH_SIGMA_PX * scale, rms(misses - shared))
     # The fit has absorbed most of the shared error, so what is left understates it.
-    shared_px = max(_EDGE_SIGMA_PX * scale, 2 * rms(shared))
+    shared_px = max(_EDGE_SIGMA_PX * scale, 2.5 * rms(misses))
     nearby = np.exp(-np.abs(np.subtract.outer(*[np.arange(len(edge))] * 2)) / (3 * _STRETCHES))
     covariance = own_px**2 * np.eye(len(edge)) + shared_px**2 * together * nearby
     return np.linalg.inv(np.linalg.cholesky(covariance))

@@ -21,7 +21,8 @@ from tracer.tables import read_text
 
 FORMAT = 1
 
-_RIG_NOTE = f"""A calibrated rig, written by `tracer calibrate`. To use it, put rig = "<this file>" at the top of an experiment.
+_RIG_NOTE = f"""A calibrated rig, written by `tracer calibrate`.
+To use it, put rig = "<this file>" at the top of an experiment.
 Lengths are millimetres from the centre of the inner floor, with z up. A camera sees the point X at
 rotation · (X - position_mm), with x right, y down and z ahead. distortion is OpenCV's (k1, k2, p1, p2, k3).
 covariance is over {", ".join(ADJUSTABLE)}."""
@@ -127,7 +128,8 @@ def write_whole(file: Path, content: bytes) -> None:
             draft.unlink(missing_ok=True)
     except OSError as problem:
         raise InputError(
-            f"{file} cannot be written ({problem.strerror}). Close any program that has it open, or choose another name."
+            f"{file} cannot be written ({problem.strerror}). Close any program that has it open, or choose "
+            "another name."
         ) from None
 
 

@@ -29,9 +29,9 @@ class Lens:
         across, down = np.divide(image_px, self.image_px).tolist()
         if abs(across / down - 1) > 0.002:
             raise InputError(
-                f"{name} was measured on pictures of {self.image_px[0]} × {self.image_px[1]} pixels, but this "
-                f"camera's are {image_px[0]} × {image_px[1]}. Film the board in the same mode and the same way "
-                "up as the test."
+                f"{name} was measured on pictures of {self.image_px[0]} × {self.image_px[1]} pixels, but "
+                f"this camera's are {image_px[0]} × {image_px[1]}. Film the board in the same mode and the "
+                "same way up as the test."
             )
         u0, v0 = ((at + 0.5) * across - 0.5 for at in self.principal_point_px)
         sigmas = (*self.sigmas[:2], self.sigmas[2] * across, self.sigmas[3] * across)

@@ -127,14 +127,14 @@ def _doubts(lens: Lens, views: Sequence[BoardView], stated: Board) -> Iterator[s
     if (found.columns, found.rows) != (stated.columns, stated.rows):
         swapped = (found.columns - found.rows) * (stated.columns - stated.rows) < 0
         slip = "rows and columns were swapped" if swapped else "its inner corners were counted"
-        yield f"The pictures show a {found}, not {stated.columns} × {stated.rows}: {slip}. That was put right."
+        yield f"The pictures show a {found}, not {stated.columns} × {stated.rows}: {slip}."
     if lens.sigmas[0] > _LOOSE_FOCAL:
-        yield f"The focal length is known only to {lens.sigmas[0]:.1%}. Add views with the board tilted further."
+        yield f"The focal length is known only to {lens.sigmas[0]:.1%}. Add views that are tilted further."
     covered = cv2.convexHull(np.concatenate([view.pixels for view in views]).astype(np.float32))
     if (share := cv2.contourArea(covered) / np.prod(lens.image_px)) < _LEAST_COVERAGE:
-        yield f"The board covered {share:.0%} of the picture, and distortion is a guess elsewhere. Move it about."
+        yield f"The board covered {share:.0%} of the picture; elsewhere distortion is a guess. Move it about."
     if lens.rms_px > max(1.0, _POOR_FIT * max(lens.image_px)):
-        yield f"The corners miss by {lens.rms_px:.1f} px. Keep the board flat and still, and the focus locked."
+        yield f"The corners miss by {lens.rms_px:.1f} px. Keep the board flat and still, and lock the focus."
 
 
 def _repeats(view: BoardView, earlier: BoardView, length_px: int) -> bool:

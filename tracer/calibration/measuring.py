@@ -87,12 +87,14 @@ def _read_pixels(rig: Rig, file: Path) -> Floats:
     sizes = np.array([camera.image_px for camera in rig.cameras])
     for row, index in np.argwhere(np.isnan(pixels).sum(axis=2) == 1)[:1]:
         raise InputError(
-            f"{file}: point {row + 1} has only one of u{index + 1}_px and v{index + 1}_px. Give both or neither."
+            f"{file}: point {row + 1} has only one of u{index + 1}_px and v{index + 1}_px. Give both or "
+            "neither."
         )
     for row, index in np.argwhere(((pixels < -1) | (pixels > sizes)).any(axis=2))[:1]:
         raise InputError(
-            f"{file}: point {row + 1} has the pixel {pixels[row, index].tolist()} for camera {index + 1}, whose "
-            f"picture is {sizes[index, 0]} × {sizes[index, 1]}. Leave the cells blank where a point is unseen."
+            f"{file}: point {row + 1} has the pixel {pixels[row, index].tolist()} for camera {index + 1}, "
+            f"whose picture is {sizes[index, 0]} × {sizes[index, 1]}. Leave the cells blank where a point is "
+            "unseen."
         )
     return pixels
 

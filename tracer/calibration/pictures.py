@@ -1,7 +1,7 @@
-"""Calibrate one camera from its picture of the cell: with corners, without them, or from an earlier fit."""
+"""Calibrate one camera from its picture of the cell, with corners or without them."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,27 +13,38 @@ from tracer.calibration.corners import (
     corner_misfit,
     fit_corners,
     misses_px,
-    size_px,
     visible_corners,
 )
-from tracer.calibration.detection import CellNotFound, find_cell
+from tracer.calibration.detection import PLAINLY_SEEN, CellNotFound, find_cell
 from tracer.calibration.edges import EdgeFit, fit_edges
-from tracer.calibration.lens import Lens
 from tracer.calibration.rig import CameraFit, Corners, mm_per_px
 from tracer.calibration.symmetry import turned_towards
 from tracer.errors import InputError
 from tracer.optics import Camera, Cell
 
 # Edges take over from clicks when the picture shows this share of them.
-_LEAST_SUPPORT = 0.6
+LEAST_SUPPORT = 0.6
 # A stated distance this many standard errors from what the edges say is a mistake, and is set aside.
 _MOST_DISTANCE_DOUBT = 3.0
 # A distance measured to the wall, or paced out, is out by less than this factor.
 _WORST_DISTANCE = 1.6
-# A camera has moved when the cell has shifted by this share of its size: a quarter of a millimetre in 10 cm.
-_MOVED = 0.0022
-# A nudged camera is looked for within this share of the cell's size.
-_NUDGE = 0.012
+
+
+@dataclass(frozen=True, eq=False)
+class Station:
+    """All that one camera is calibrated from.
+
+    Attributes:
+        number: Counted from 1, for messages.
+        image: The `shades` of its first picture, or None where it has no footage.
+        earlier: Its fit in a rig file.
+    """
+
+    number: int
+    hints: Hints
+    image: Floats | None
+    corners: Corners
+    earlier: CameraFit | None
 
 
 def from_corners(cell: Cell, image: Floats | None, corners: Corners, hints: Hints) -> CameraFit:
@@ -53,9 +64,11 @@ def from_edges(cell: Cell, image: Floats, hints: Hints) -> CameraFit:
     try:
         edges = find_cell(cell, image, hints)
     except CellNotFound:
-        if hints.distance_mm is None:
+        # What was stated may be what is wrong.
+        if (bare := replace(hints, azimuth_deg=None, distance_mm=None)) == hints:
             raise
-        edges = find_cell(cell, image, replace(hints, distance_mm=None))
+        edges = find_cell(cell, image, bare)
+    seen = edges.support
     if hints.distance_doubt(edges.solution.camera) > _MOST_DISTANCE_DOUBT:
         edges = fit_edges(cell, image, edges.solution.camera, replace(hints, distance_mm=None), 0) or edges
     camera = edges.solution.camera
@@ -66,6 +79,11 @@ def from_edges(cell: Cell, image: Floats, hints: Hints) -> CameraFit:
             "millimetres, or mark the cell's corners."
         )
     fit = _fit(cell, edges.solution, edges.rms_px, "automatic", visible_corners(cell, camera), hints)
+    if seen < PLAINLY_SEEN:
+        fit = fit.warned(
+            f"only {seen:.0%} of the cell's edges show clearly. Check that the cell is drawn in the right "
+            "place on this camera's picture, and mark its corners with `tracer view` if it is not."
+        )
     return replace(turned_towards(cell, fit, hints.azimuth_deg or 0.0), placed=hints.azimuth_deg is not None)
 
 
@@ -79,50 +97,12 @@ def doubt_corners(cell: Cell, image: Floats, fit: CameraFit, hints: Hints) -> Ca
     """Warn when the picture plainly shows the cell somewhere else than at the given corners."""
     with suppress(CellNotFound):
         found = find_cell(cell, image, hints).solution.camera
-        if (shift_px := _shift_px(cell, fit.corners_px, found)) > 6 * click_sigma_px(fit.corners_px):
-            warning = (
-                f"{fit.name}: the given corners lie up to {shift_px:.0f} px from the cell that the picture "
+        if (off_px := shift_px(cell, fit.corners_px, found)) > 6 * click_sigma_px(fit.corners_px):
+            return fit.warned(
+                f"the given corners lie up to {off_px:.0f} px from the cell that the picture "
                 "shows. Check that they are the outer corners in this footage, or remove them."
             )
-            return replace(fit, warnings=(*fit.warnings, warning))
     return fit
-
-
-def rechecked(cell: Cell, image: Floats, earlier: CameraFit, hints: Hints) -> CameraFit | None:
-    """An earlier fit if the camera stands where it did, a new one if it was nudged, or else None."""
-    camera = earlier.camera
-    # Known points need not agree with the cell's nominal size, so their fits remember where it was seen.
-    expected = earlier.corners_px if earlier.method == "points" else visible_corners(cell, camera)
-    if not expected:
-        return None
-    lens = Lens(camera.image_px, camera.focal_px, camera.principal_point_px, camera.distortion, (0, 0, 0, 0))
-    same_lens = replace(hints, lens=lens, distance_mm=None)
-    edges = fit_edges(cell, image, camera, same_lens, _NUDGE * size_px(expected))
-    if edges is None or edges.support < _LEAST_SUPPORT:
-        return None
-    shift_px = _shift_px(cell, expected, edges.solution.camera)
-    allowed_px = 3 * click_sigma_px(expected) if earlier.method == "corners" else _MOVED * size_px(expected)
-    if shift_px < max(allowed_px, 1.0):
-        return replace(earlier, name=hints.name)
-    solution = replace(edges.solution, covariance=edges.solution.covariance + earlier.covariance)
-    fit = _fit(cell, solution, edges.rms_px, "automatic", visible_corners(cell, solution.camera), same_lens)
-    return noting_move(cell, replace(fit, placed=earlier.placed), earlier)
-
-
-def noting_move(cell: Cell, fit: CameraFit, earlier: CameraFit) -> CameraFit:
-    """A new fit, with a warning that the camera has moved since an earlier one."""
-    shift_px = _shift_px(cell, visible_corners(cell, earlier.camera), fit.camera)
-    warning = (
-        f"{fit.name}: the camera or the cell has moved since the rig was calibrated, by {shift_px:.0f} px in "
-        "the picture. This camera was calibrated again on the cell. Run `tracer calibrate` to renew the rig."
-    )
-    return replace(fit, warnings=(*fit.warnings, warning))
-
-
-def seen_corners(cell: Cell, image: Floats, camera: Camera, hints: Hints) -> Corners:
-    """The corners that a picture shows near where a camera expects them; none if its edges are unclear."""
-    edges = fit_edges(cell, image, camera, hints, _NUDGE * size_px(visible_corners(cell, camera)))
-    return visible_corners(cell, edges.solution.camera) if edges and edges.support >= _LEAST_SUPPORT else {}
 
 
 def _along_corners(
@@ -131,7 +111,7 @@ def _along_corners(
     sigma_px = click_sigma_px(corners)
     before_px = misses_px(cell, corners, camera).max()
     edges = fit_edges(cell, image, camera, hints, 4 * sigma_px + before_px, corner_misfit(cell, corners))
-    if edges is None or edges.support < _LEAST_SUPPORT:
+    if edges is None or edges.support < LEAST_SUPPORT:
         return None
     return (
         edges
@@ -140,7 +120,7 @@ def _along_corners(
     )
 
 
-def _shift_px(cell: Cell, corners: Corners, camera: Camera) -> float:
+def shift_px(cell: Cell, corners: Corners, camera: Camera) -> float:
     """How far the worst of some corners is from any corner of the cell, whatever their names."""
     seen = camera.project(list(cell.corners_mm.values()))
     return float(np.linalg.norm(np.array(list(corners.values()))[:, None] - seen, axis=-1).min(axis=1).max())
@@ -149,13 +129,12 @@ def _shift_px(cell: Cell, corners: Corners, camera: Camera) -> float:
 def _fit(
     cell: Cell, solution: Solution, rms_px: float, method: str, corners: Corners, hints: Hints
 ) -> CameraFit:
-    camera, warnings = solution.camera, []
-    if hints.distance_doubt(camera) > 2 * _MOST_DISTANCE_DOUBT:
-        warnings.append(
-            f"{hints.name}: the picture puts this camera {camera.distance_mm:.0f} mm from the cell's axis, "
-            f"but distance_mm is {hints.distance_mm:g}. The picture was believed. Check the cell's size."
-        )
+    camera = solution.camera
     rms_mm = rms_px * mm_per_px(camera, cell)
-    return CameraFit(
-        hints.name, camera, solution.covariance, method, corners, rms_px, rms_mm, True, tuple(warnings)
+    fit = CameraFit(hints.name, camera, solution.covariance, method, corners, rms_px, rms_mm)
+    if hints.distance_doubt(camera) < 2 * _MOST_DISTANCE_DOUBT:
+        return fit
+    return fit.warned(
+        f"the picture puts this camera {camera.distance_mm:.0f} mm from the cell's axis, but distance_mm is "
+        f"{hints.distance_mm:g}. The picture was believed. Check the cell's size."
     )

@@ -13,8 +13,10 @@ from tracer.errors import InputError
 from tracer.optics import Camera, Cell, project_through
 
 LEAST_POINTS, MOST_POINTS = 6, 20_000
-# The first guess needs no more points than this, and the best few guesses are fitted.
-_GUESS_POINTS, _GUESSES = 60, 4
+# The first guess needs no more points than this, and the best guesses are fitted.
+_GUESS_POINTS, _GUESSES = 30, 2
+# Points are mostly used with laboratory cameras, whose long lenses have larger coefficients than a phone's.
+_LENS_LATITUDE = 4.0
 # No dot's centre is known better than this.
 _LEAST_SIGMA_PX = 0.05
 # A point this many standard errors off is an outlier, and more than this share of them is worth a word.
@@ -32,6 +34,7 @@ def from_points(cell: Cell, points_mm: Floats, pixels: Floats, hints: Hints) -> 
         InputError: If the points are too few, or fit no camera.
     """
     _check(cell, points_mm, pixels, hints)
+    hints = replace(hints, lens_latitude=_LENS_LATITUDE)
     few = np.linspace(0, len(pixels) - 1, min(len(pixels), _GUESS_POINTS)).astype(int)
     guesses = _guesses(cell, points_mm[few], pixels[few], hints)
     trials = [_settle(cell, points_mm[few], pixels[few], guess, hints) for guess in guesses]
@@ -42,17 +45,15 @@ def from_points(cell: Cell, points_mm: Floats, pixels: Floats, hints: Hints) -> 
     misses = np.linalg.norm(_misfit(cell, points_mm, pixels, camera, 1.0)(camera), axis=1)
     _check_fit(camera, float(np.median(misses)), pixels, hints)
     kept = misses < _OUTLIER_SIGMAS * sigma_px
-    warnings = []
-    if 1 - kept.mean() > _MANY_OUTLIERS:
-        warnings.append(
-            f"{hints.name}: {(~kept).sum()} of {len(kept)} known points miss by more than "
-            f"{_OUTLIER_SIGMAS * sigma_px:.1f} px and were all but ignored. Check that each has the right pixel."
-        )
     rms_px = rms(misses[kept])
-    fit = CameraFit(
-        hints.name, camera, solution.covariance, "points", {}, rms_px, rms_px * mm_per_px(camera, cell)
+    rms_mm = rms_px * mm_per_px(camera, cell)
+    fit = CameraFit(hints.name, camera, solution.covariance, "points", {}, rms_px, rms_mm)
+    if 1 - kept.mean() <= _MANY_OUTLIERS:
+        return fit
+    return fit.warned(
+        f"{(~kept).sum()} of {len(kept)} known points miss by more than {_OUTLIER_SIGMAS * sigma_px:.1f} px "
+        "and were all but ignored. Check that each has the right pixel."
     )
-    return replace(fit, warnings=tuple(warnings))
 
 
 def _guesses(cell: Cell, points_mm: Floats, pixels: Floats, hints: Hints) -> list[Camera]:
@@ -72,7 +73,7 @@ def _guesses(cell: Cell, points_mm: Floats, pixels: Floats, hints: Hints) -> lis
         for c in cameras
         if hints.azimuth_deg is not None and abs(turn_deg(c.azimuth_deg, hints.azimuth_deg)) < 12
     ]
-    return stated[:2] + cameras[:_GUESSES]
+    return stated[:1] + cameras[:_GUESSES]
 
 
 def _settle(
@@ -108,7 +109,8 @@ def _check(cell: Cell, points_mm: Floats, pixels: Floats, hints: Hints) -> None:
     check_distance(cell, hints)
     if not LEAST_POINTS <= len(pixels) <= MOST_POINTS:
         raise InputError(
-            f"{hints.name}: there are {len(pixels):,} known points, but {LEAST_POINTS} to {MOST_POINTS:,} are needed."
+            f"{hints.name}: there are {len(pixels):,} known points, but {LEAST_POINTS} to {MOST_POINTS:,} "
+            "are needed."
         )
     for point in points_mm[~cell.contains(points_mm, 0.5)][:1]:
         raise InputError(
@@ -124,16 +126,17 @@ def _check(cell: Cell, points_mm: Floats, pixels: Floats, hints: Hints) -> None:
     for values, least in ((points_mm, 0.5), (pixels, 3.0)):
         if np.linalg.svd(values - values.mean(axis=0), compute_uv=False)[1] < least * np.sqrt(len(values)):
             raise InputError(
-                f"{hints.name}: the known points lie in one line, or in one spot. Spread them through the cell, "
-                "and give them in millimetres and pixels."
+                f"{hints.name}: the known points lie in one line, or in one spot. Spread them through the "
+                "cell, and give them in millimetres and pixels."
             )
 
 
 def _check_fit(camera: Camera, miss_px: float, pixels: Floats, hints: Hints) -> None:
     if miss_px > _WORST_MISS * np.ptp(pixels, axis=0).mean():
         raise InputError(
-            f"{hints.name}: the known points fit no camera: they miss by {miss_px:.0f} px. Check that each row "
-            "pairs a point with its own pixel, that u runs right and v down, and that x, y, z are right-handed."
+            f"{hints.name}: the known points fit no camera: they miss by {miss_px:.0f} px. Check that each "
+            "row pairs a point with its own pixel, that u runs right and v down, and that x, y, z are "
+            "right-handed."
         )
     if (
         hints.azimuth_deg is not None
@@ -141,10 +144,11 @@ def _check_fit(camera: Camera, miss_px: float, pixels: Floats, hints: Hints) -> 
     ):
         raise InputError(
             f"{hints.name}: the known points put this camera at azimuth {camera.azimuth_deg:.0f}°, but "
-            f"azimuth_deg is {hints.azimuth_deg:g}. Check that the file is this camera's, and the signs of x and y."
+            f"azimuth_deg is {hints.azimuth_deg:g}. Check that the file is this camera's, and the signs of x "
+            "and y."
         )
     if hints.distance_doubt(camera) > 8:
         raise InputError(
-            f"{hints.name}: the known points put this camera {camera.distance_mm:.0f} mm from the cell's axis, "
-            f"but distance_mm is {hints.distance_mm:g}. Check that both are in millimetres."
+            f"{hints.name}: the known points put this camera {camera.distance_mm:.0f} mm from the cell's "
+            f"axis, but distance_mm is {hints.distance_mm:g}. Check that both are in millimetres."
         )

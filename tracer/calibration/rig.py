@@ -1,13 +1,14 @@
 """Calibrated cameras round a cell."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 
 from tracer.arrays import Floats
 from tracer.optics import Camera, Cell
+from tracer.optics.camera import ADJUSTABLE
 
 Corners = dict[str, tuple[float, float]]
 """Pixels of the cell's outer corners, by name."""
@@ -41,6 +42,15 @@ class CameraFit:
     rms_mm: float = 0.0
     placed: bool = True
     warnings: tuple[str, ...] = ()
+
+    @property
+    def focal_sigma(self) -> float:
+        """The standard error of the focal length, as a share of it."""
+        return float(np.sqrt(np.diag(self.covariance)[ADJUSTABLE.index("log_focal")]))
+
+    def warned(self, doubt: str) -> "CameraFit":
+        """This fit with one more warning, which starts with the camera's name."""
+        return replace(self, warnings=(*self.warnings, f"{self.name}: {doubt}"))
 
 
 @dataclass(frozen=True, eq=False)

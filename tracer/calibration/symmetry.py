@@ -8,8 +8,8 @@ from tracer.calibration.corners import visible_corners
 from tracer.calibration.rig import CameraFit, turn_deg
 from tracer.optics import Cell
 
-# Sides this nearly equal cannot be told apart in a picture.
-_SQUARE = 0.02
+# Sides this nearly equal differ by less than they can be measured with a ruler.
+_SQUARE = 0.005
 
 
 def like_turns(cell: Cell) -> tuple[int, ...]:

@@ -57,7 +57,8 @@ def calibrate(
         warn(warning)
     if not all(fit.placed for fit in rig.fits):
         warn(
-            "With no dye in the footage, the azimuths marked ? may be out by quarter turns. Each run will settle them."
+            "With no dye in the footage, the azimuths marked ? may be out by quarter turns. Each run will "
+            "settle them."
         )
     out.print(_summary(rig))
     out.print(f"Wrote {file}. Check the fitted cell on your own pictures in {drawing}", soft_wrap=True)

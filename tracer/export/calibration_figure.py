@@ -22,7 +22,7 @@ _MM_PER_INCH = 25.4
 
 
 def draw_cell(ax: "Axes", camera: Camera, cell: Cell, colour: str = TEAL) -> None:
-    """Draw the outer edges that a camera sees, on axes in its pixels. They are dashed to let the real ones show."""
+    """Draw the outer edges that a camera sees, on axes in its pixels. Dashes let the real ones show."""
     along = np.linspace(0, 1, 12)[:, None]
     for start, end in visible_edges(cell, camera.position_mm):
         u, v = camera.project(start + along * (end - start)).T
@@ -105,10 +105,10 @@ def _draw_plan(ax: "Axes", rig: Rig) -> None:
         camera = fit.camera
         sight = camera.position_mm + np.outer([0, camera.distance_mm], camera.rotation[2])
         ax.plot(*sight.T[:2], "o-", color=ORANGE, linewidth=0.7, markevery=[0])
-        label = f"{literal(fit.name)}\n{camera.azimuth_deg:.0f}°{'' if fit.placed else '?'}, {camera.distance_mm:.0f} mm"
+        place = f"{camera.azimuth_deg:.0f}°{'' if fit.placed else '?'}, {camera.distance_mm:.0f} mm"
         behind = camera.position_mm[1] > 0
         ax.annotate(
-            label,
+            f"{literal(fit.name)}\n{place}",
             tuple(camera.position_mm[:2]),
             (0, 5 if behind else -5),
             textcoords="offset points",

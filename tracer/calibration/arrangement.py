@@ -1,0 +1,150 @@
+"""What only the cameras together can tell: which are mixed up, and which side of the cell each faces."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import combinations, permutations
+
+import numpy as np
+
+from tracer.calibration.detection import CellNotFound
+from tracer.calibration.pictures import Station, doubt_corners, from_corners, with_distance
+from tracer.calibration.placement import Quarters, Sighting, place
+from tracer.calibration.rig import CameraFit, Rig, assemble, turn_deg
+from tracer.calibration.symmetry import like_turns, turned, turned_towards
+from tracer.errors import InputError
+from tracer.optics import Cell
+
+# Cameras 120° apart differ by 30° once a square cell's quarter turns are taken out, and a swap must show.
+_AZIMUTH_TOLERANCE_DEG = 18.0
+# Cameras round one cell stand within about this share of the same distance.
+_LIKE_DISTANCE = 0.2
+# A picture that fixes the focal length to this share fixes the distance too.
+_SURE_FOCAL = 0.07
+# With the cameras in their true places, a coarse volume leaves a fifth to a third of the dye unexplained.
+_MOST_UNEXPLAINED = 0.5
+
+
+def arrange(cell: Cell, stations: Sequence[Station], fits: Sequence[CameraFit]) -> Rig:
+    """A rig of cameras that were fitted one by one.
+
+    Raises:
+        InputError: Footage seems to be swapped, or an azimuth contradicts its picture.
+    """
+    pairs = list(zip(stations, fits, strict=True))
+    check_swaps(cell, [station for station, fit in pairs if fit.method == "corners"])
+    _check_azimuths(cell, pairs)
+    arranged = []
+    for index, (station, fit) in enumerate(pairs):
+        if station.earlier is None:
+            fit = _second_look(cell, station, fit, fits)
+            # Until the dye settles them, cameras of unknown place stand evenly round the cell.
+            even_deg = fits[0].camera.azimuth_deg + index * 360 / max(len(fits), 3)
+            fit = fit if fit.placed else turned_towards(cell, fit, even_deg)
+        arranged.append(fit)
+    return assemble(cell, arranged)
+
+
+def check_swaps(cell: Cell, stations: Sequence[Station]) -> None:
+    """Refuse corners that lie on the cell in another camera's picture."""
+    clicked = [station for station in stations if station.corners and station.earlier is None]
+    for one, other in permutations(clicked, 2):
+        method = None
+        with suppress(InputError):
+            hints = replace(one.hints, image_px=other.hints.image_px, lens=None)
+            method = from_corners(cell, other.image, one.corners, hints).method
+        if method == "corners and edges":
+            raise InputError(
+                f"the corners of camera[{one.number}] do not lie on the cell in {one.hints.name}, but they "
+                f"do in {other.hints.name}. The footage of camera[{one.number}] and camera[{other.number}] "
+                "seems to be swapped. Swap it back."
+            )
+
+
+def settle(rig: Rig, sightings: Sequence[Sighting], named: Sequence[bool]) -> Rig:
+    """Turn each camera to the side where the views agree on the dye, unless its corners were `named`.
+
+    Raises:
+        InputError: The dye contradicts a place that was stated.
+        CellNotFound: The dye does not settle the places that were not.
+    """
+    cell, fits = rig.cell, rig.fits
+    held = [is_named and fit.placed for is_named, fit in zip(named, fits, strict=True)]
+    if all(held):
+        return rig
+    if not any(held):  # Turning all the cameras together changes nothing.
+        held[next((index for index, fit in enumerate(fits) if fit.placed), 0)] = True
+    found = place(cell, sightings, [(0,) if is_held else like_turns(cell) for is_held in held])
+    if found is None:
+        return rig
+
+    def contradictions(quarters: Quarters) -> list[str]:
+        return [
+            f"{fit.name} at {(fit.camera.azimuth_deg + 90 * turn) % 360:.0f}°, not "
+            f"{fit.camera.azimuth_deg:.0f}°"
+            for fit, turn in zip(fits, quarters, strict=True)
+            if fit.placed and turn
+        ]
+
+    agreed = found.unexplained < _MOST_UNEXPLAINED
+    allowed = [quarters for quarters in (found.quarters, *found.rivals) if not contradictions(quarters)]
+    if agreed and not allowed:
+        raise InputError(
+            f"the views agree on the dye only with {' and '.join(contradictions(found.quarters))}. Two "
+            "videos may be swapped, or the azimuths counted clockwise. Correct them, or remove every "
+            "azimuth_deg to have them worked out."
+        )
+    if all(fit.placed for fit in fits):
+        return rig
+    if not agreed or len(allowed) > 1:
+        raise CellNotFound(
+            "the cameras' places round the cell cannot be worked out, as the dye fits "
+            f"{'more than one' if agreed else 'no'} arrangement of them. Check that the videos show the same "
+            "test. Then give each camera's azimuth_deg, or mark its corners with `tracer view`."
+        )
+    settled = (turned(cell, fit, turn) for fit, turn in zip(fits, allowed[0], strict=True))
+    return assemble(cell, (replace(fit, placed=True) for fit in settled))
+
+
+def _check_azimuths(cell: Cell, pairs: Sequence[tuple[Station, CameraFit]]) -> None:
+    """Refuse a stated azimuth from which the cell would not look as it does."""
+
+    def suits(station: Station, fit: CameraFit) -> bool:
+        stated_deg = station.hints.azimuth_deg
+        if stated_deg is None or fit.method != "automatic":
+            return True
+        nearest_deg = turned_towards(cell, fit, stated_deg).camera.azimuth_deg
+        return abs(turn_deg(stated_deg, nearest_deg)) < _AZIMUTH_TOLERANCE_DEG
+
+    wrong = [pair for pair in pairs if not suits(*pair)]
+    remedy = (
+        "Azimuth grows counter-clockwise seen from above. Correct it, or remove it to have it worked out."
+    )
+    for (station, fit), (other, other_fit) in combinations(wrong, 2):
+        if suits(other, fit) and suits(station, other_fit):
+            raise InputError(
+                f"{fit.name} and {other_fit.name} seem to be swapped: each shows the cell as from the "
+                f"other's azimuth_deg. {remedy}"
+            )
+    if wrong:
+        station, fit = wrong[0]
+        sides = sorted(round(fit.camera.azimuth_deg + 90 * turn) % 360 for turn in like_turns(cell))
+        raise InputError(
+            f"camera[{station.number}].azimuth_deg is {station.hints.azimuth_deg:g}, but {fit.name} shows "
+            f"the cell as from {' or '.join(f'{side}°' for side in sides)}. {remedy}"
+        )
+
+
+def _second_look(cell: Cell, station: Station, fit: CameraFit, fits: Sequence[CameraFit]) -> CameraFit:
+    """Question corners that no edges bore out, and lend the others' distance to a camera that lacks one."""
+    if station.image is None:
+        return fit
+    if fit.method == "corners":
+        return doubt_corners(cell, station.image, fit, station.hints)
+    # A camera square on to a face cannot tell its distance from its zoom.
+    sure = [other for other in fits if other.focal_sigma < _SURE_FOCAL]
+    if fit.method != "automatic" or station.hints.distance_mm or fit in sure or not sure:
+        return fit
+    distance_mm = float(np.mean([other.camera.distance_mm for other in sure]))
+    hints = replace(station.hints, distance_mm=distance_mm, distance_sigma=_LIKE_DISTANCE)
+    return with_distance(cell, station.image, fit, hints)
