@@ -1,0 +1,72 @@
+import json
+
+import numpy as np
+import pytest
+from drawn_cell import CUBE, SIZE, camera_at, drawing, error_px
+from shared_data import shared
+
+from tracer.calibration import CellNotFound
+from tracer.calibration.adjustment import Hints
+from tracer.calibration.edges import shades
+from tracer.calibration.pictures import from_edges
+from tracer.experiment import load_experiment
+from tracer.optics import Camera, Cell
+from tracer.rigging import first_picture
+from tracer.simulate import random_scene
+from tracer.simulate.frames import Film
+
+
+@pytest.mark.parametrize(
+    ("cell", "azimuth_deg", "elevation_deg", "distance_mm"),
+    [(CUBE, 1, 3, 450), (CUBE, 104, 3, None), (CUBE, 225, 25, None), (Cell((80, 60, 150), 8), 290, 3, None)],
+)
+def test_finds_the_cell(cell, azimuth_deg, elevation_deg, distance_mm):
+    true = camera_at(azimuth_deg, 450, cell, elevation_deg)
+    fit = from_edges(cell, shades(drawing(true, cell, 20)), Hints("cam", SIZE, azimuth_deg + 4, distance_mm))
+    assert error_px(fit.camera, true, cell) < 0.5
+    assert (fit.placed, fit.warnings) == (True, ())
+
+
+def test_declines_an_empty_picture_and_noise():
+    for picture in (np.full((420, 560, 3), 128), np.random.default_rng(0).integers(256, size=(420, 560, 3))):
+        with pytest.raises(CellNotFound, match="corners"):
+            from_edges(CUBE, shades(picture), Hints("cam", SIZE))
+
+
+def test_declines_a_cell_of_other_proportions():
+    with pytest.raises(CellNotFound, match="proportions"):
+        from_edges(Cell((100, 100, 160)), shades(drawing(camera_at(30))), Hints("cam", SIZE, 30, 450))
+
+
+def test_declines_two_cells():
+    picture = np.hstack([drawing(camera_at(azimuth_deg))[:, 80:-80] for azimuth_deg in (30, 50)])
+    with pytest.raises(CellNotFound, match="more than one"):
+        from_edges(CUBE, shades(picture), Hints("cam", (800, 420)))
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_is_never_wrong_in_silence_among_clutter(seed):
+    scene, found = random_scene(seed, "cluttered"), 0
+    for number, shot in enumerate(scene.shots):
+        true = shot.camera
+        hints = Hints("cam", true.image_px, true.azimuth_deg, true.distance_mm)
+        try:
+            fit = from_edges(scene.cell, shades(Film(scene, number, None).picture(0.0)), hints)
+        except CellNotFound:
+            continue
+        found += 1
+        assert error_px(fit.camera, true, scene.cell) < (4 if fit.warnings else 1)
+    assert found
+
+
+@pytest.mark.parametrize("name", ["murky", "phones"])
+def test_meets_an_independent_renderer(name):
+    experiment = load_experiment(shared("recordings", name))
+    truths = json.loads(shared("recordings", name, "truth.json").read_text())["cameras"]
+    for settings, truth in zip(experiment.camera, truths, strict=True):
+        picture = first_picture(settings)
+        size, pose = picture.shape[1::-1], (np.array(truth["rotation"]), np.array(truth["position_mm"]))
+        true = Camera(*pose, truth["focal_px"], truth["principal_point_px"], size, (truth["k1"], 0, 0, 0, 0))
+        fit = from_edges(CUBE, shades(picture), Hints(name, size, settings.azimuth_deg))
+        assert error_px(fit.camera, true) < 1
+        assert not fit.warnings

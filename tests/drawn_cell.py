@@ -1,0 +1,67 @@
+"""Quick line drawings of a cell, and experiments made of them, for testing calibration."""
+
+import cv2
+import numpy as np
+import tomlkit
+from PIL import Image
+
+from tracer.calibration.corners import visible_corners
+from tracer.calibration.edges import visible_edges
+from tracer.experiment import load_experiment
+from tracer.optics import Camera, Cell, project_through
+
+CUBE = Cell()
+SIZE = (560, 420)
+
+
+def camera_at(azimuth_deg, distance_mm=450.0, cell=CUBE, elevation_deg=4.0, k1=0.0, size=SIZE):
+    """A camera that is aimed a little carelessly."""
+    focal_px = 0.62 * size[1] * distance_mm / np.ptp(cell.outer_box_mm, axis=0).max()
+    camera = Camera.looking_at(
+        cell.outer_box_mm.mean(axis=0), azimuth_deg, distance_mm, focal_px, size, elevation_deg
+    )
+    return camera.adjusted(np.array([0.004, -0.007, 0.02, 0, 0, 0, 0, k1, 2, -1]))
+
+
+def drawing(camera, cell=CUBE, darkness=60, fill=0):
+    """The cell's visible edges as dark lines, and its outline filled in, drawn four times as finely."""
+    canvas = np.full(4 * np.array(camera.image_px[::-1]), 190, np.uint8)
+    edges = visible_edges(cell, camera.position_mm)
+    lines = np.rint(16 * (4 * camera.project(np.linspace(edges[:, 0], edges[:, 1], 9, axis=1)) + 1.5)).astype(
+        np.int32
+    )
+    cv2.fillConvexPoly(canvas, cv2.convexHull(lines.reshape(-1, 2)), 190 - fill, shift=4)
+    if darkness:
+        cv2.polylines(canvas, list(lines), False, 190 - darkness, 6, shift=4)
+    grey = cv2.GaussianBlur(cv2.resize(canvas, camera.image_px, interpolation=cv2.INTER_AREA), (0, 0), 0.7)
+    noisy = np.random.default_rng(0).normal(grey[..., None], 1.0, (*grey.shape, 3))
+    return noisy.round().astype(np.uint8)
+
+
+def clicks(camera, cell=CUBE, sigma_px=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    return {
+        name: tuple(rng.normal(at, sigma_px).tolist()) for name, at in visible_corners(cell, camera).items()
+    }
+
+
+def error_px(camera, true, cell=CUBE):
+    """The RMS distance between two cameras' views of points all through the liquid."""
+    points = np.random.default_rng(0).uniform(*cell.inner_box_mm, (100, 3))
+    face = ("front", "right", "back", "left")[round(true.azimuth_deg / 90) % 4]
+    gaps = project_through(camera, cell, points, face) - project_through(true, cell, points, face)
+    return np.sqrt((gaps**2).sum(axis=1).mean())
+
+
+def experiment_of(folder, cameras, tables, cell=CUBE, **top):
+    """Save a drawing from each camera, and an experiment whose camera tables also hold `tables`."""
+    for number, camera in enumerate(cameras, 1):
+        Image.fromarray(drawing(camera, cell)).save(folder / f"cam{number}.bmp")
+    settings = {
+        **top,
+        "cell": {"inner_mm": cell.inner_mm, "wall_mm": cell.wall_mm},
+        "fluid": {"refractive_index": cell.fluid_index},
+        "camera": [{"photos": [f"cam{n}.bmp"] * 2, **table} for n, table in enumerate(tables, 1)],
+    }
+    (folder / "experiment.toml").write_text(tomlkit.dumps(settings), encoding="utf-8")
+    return load_experiment(folder)
