@@ -162,7 +162,9 @@ def _find_cameras(folder: Path, files: list[str]) -> tuple[tuple[tuple[str, ...]
     videos = [name for name in footage if name.lower().endswith(VIDEO_SUFFIXES)]
     tests = [name for name in videos if not _BOARD_WORDS.search(name)]
     photos = [name for name in footage if name not in videos and not _BOARD_WORDS.search(name)]
-    choices = [[(name,) for name in names] for names in ([name for name in tests if "/" not in name], tests)]
+    choices: list[list[tuple[str, ...]]] = [
+        [(name,) for name in names] for names in ([name for name in tests if "/" not in name], tests)
+    ]
     cameras = next((found for found in (*choices, _photo_series(photos)) if len(found) >= 2), None)
     if cameras is None:
         raise InputError(

@@ -82,7 +82,7 @@ def test_clicks_stand_where_no_edges_show():
 @pytest.mark.parametrize("azimuth_deg", [0, 120])
 @pytest.mark.parametrize("words", [("left", "right"), ("top", "bottom")])
 def test_mirrored_names_are_named(azimuth_deg, words):
-    with pytest.raises(InputError, match=r"cam.mp4: .* {} and {} seem to be confused".format(*words)):
+    with pytest.raises(InputError, match=f"{words[0]} and {words[1]} seem to be confused"):
         fit_corners(CUBE, renamed(clicks(camera_at(azimuth_deg)), *words), hints(azimuth_deg))
 
 

@@ -17,7 +17,7 @@ from tracer.calibration.edges import EdgeFit, fit_edges, visible_edges
 from tracer.calibration.lines import Edgels, find_edgels, find_faces
 from tracer.calibration.symmetry import like_turns
 from tracer.errors import InputError
-from tracer.optics import Camera, Cell
+from tracer.optics import Camera, Cell, trace_rays
 
 _WORKING_LENGTH_PX = 1300
 _MOST_FACES, _SWEPT_FACES, _MOST_GUESSES, _MOST_REFINED = 1500, 5, 350, 6
@@ -26,7 +26,7 @@ _FOCALS = np.geomspace(0.4, 12, 80)
 # How far out of shape a true face comes, from the lens's distortion and the lines' own errors.
 _SKEW_SIGMA = 0.006
 _LOWEST_DEG, _HIGHEST_DEG = -20.0, 55.0
-_SAMPLES = 40
+_SAMPLES, _SCANS = 40, 16
 # A box is believed when this share of its edges is seen, and this share of each long one.
 _LEAST_SEEN, _LEAST_SEEN_OF_EACH = 0.75, 0.4
 # The edges of a real box stop at its corners. Those of a chance figure run on.
@@ -37,6 +37,8 @@ _SAME_BOX = 0.008
 _RIVAL_SCORE = 0.93
 # Where the best box is itself patchy, a much weaker one does so, unless it is nearly the same.
 _PATCHY_RIVAL_SCORE, _NEARLY_SAME_BOX = 0.72, 0.02
+# A true box shows over half of its seams, and chance about a fifth. A patchy box needs their word.
+_LEAST_SEAMS, _RIVAL_SEAMS = 0.42, 0.7
 
 PLAINLY_SEEN = 0.93
 """A box with this share of its edges in the picture is beyond doubt."""
@@ -48,7 +50,13 @@ class CellNotFound(InputError):
 
 @dataclass(frozen=True, eq=False)
 class _Box:
-    """A camera's idea of the cell, and what the picture says of it."""
+    """A camera's idea of the cell, and what the picture says of it.
+
+    Attributes:
+        seen: The share of its edges that the picture shows. `least_seen` is that of the worst long edge.
+        overrun: The share of its long edges that run on past the corners.
+        seams: See `_seams_seen`.
+    """
 
     camera: Camera
     outline: Floats
@@ -56,6 +64,7 @@ class _Box:
     seen: float
     least_seen: float
     overrun: float
+    seams: float = 0.0
 
     @property
     def convincing(self) -> bool:
@@ -63,6 +72,7 @@ class _Box:
             self.seen >= _LEAST_SEEN
             and self.least_seen >= _LEAST_SEEN_OF_EACH
             and self.overrun <= _MOST_OVERRUN
+            and (self.seen >= PLAINLY_SEEN or self.seams >= _LEAST_SEAMS)
         )
 
     def reach_beyond(self, other: "_Box") -> float:
@@ -85,7 +95,7 @@ def find_cell(cell: Cell, image: Floats, hints: Hints) -> EdgeFit:
     """
     shrink = max(1.0, max(image.shape) / _WORKING_LENGTH_PX)
     small = cv2.resize(image, None, fx=1 / shrink, fy=1 / shrink, interpolation=cv2.INTER_AREA)
-    edgels = find_edgels(small)
+    edgels = find_edgels(np.asarray(small, np.float32))
     faces = (find_faces(edgels, _MOST_FACES) + 0.5) * shrink - 0.5
     guesses = [_judge(cell, camera, edgels, shrink, 3.5) for camera in _guesses(cell, faces, hints)]
 
@@ -96,7 +106,8 @@ def find_cell(cell: Cell, image: Floats, hints: Hints) -> EdgeFit:
             continue
         tried.append(guess)
         if fit := _refine(cell, image, guess.camera, hints, shrink):
-            found.append((_judge(cell, fit.solution.camera, edgels, shrink, 2.5), fit))
+            box = _judge(cell, fit.solution.camera, edgels, shrink, 2.5)
+            found.append((replace(box, seams=_seams_seen(cell, box, edgels, shrink)), fit))
     return _choose(found, edgels, shrink, hints)
 
 
@@ -186,15 +197,41 @@ def _judge(cell: Cell, camera: Camera, edgels: Edgels, shrink: float, within_px:
     # An edge that lies on another, as those of a face seen edge-on do, is no further evidence.
     middles = pixels[:, _SAMPLES // 2]
     weights = lengths / (np.linalg.norm(middles[:, None] - middles, axis=-1) < 2 * within_px).sum(axis=1)
-    outline = cv2.convexHull(camera.project(edges.reshape(-1, 3)).astype(np.float32))[:, 0]
+    corners = camera.project(edges.reshape(-1, 3)).astype(np.float32)
+    outline = np.asarray(cv2.convexHull(corners), np.float32).reshape(-1, 2)
     score = weights @ (3 * seen - 2) - 0.5 * weights[long] @ overrun[long]
     return _Box(
         camera, outline, score, np.average(seen, weights=weights), seen[long].min(), overrun[long].mean()
     )
 
 
+def _seams_seen(cell: Cell, box: _Box, edgels: Edgels, shrink: float) -> float:
+    """The share that the picture shows of the seams where rays change their way through the walls.
+
+    Refraction draws these inside a real cell. They are a check that owes nothing to the box's own edges.
+    """
+    low, high = box.outline.min(axis=0), box.outline.max(axis=0)
+    shown = []
+    for axis in (0, 1):
+        scan = np.arange(low[axis], high[axis], shrink)
+        rows = np.linspace(low[1 - axis], high[1 - axis], _SCANS + 2)[1:-1]
+        pixels = np.roll(np.stack(np.meshgrid(scan, rows), axis=-1), axis, axis=-1)
+        route = trace_rays(box.camera, cell, pixels).route.max(axis=1).reshape(_SCANS, -1)
+        seams = ((pixels[:, 1:] + pixels[:, :-1]) / 2)[np.diff(route) != 0]
+        # Seams on the box's own edges would only repeat what those have said.
+        ends = box.camera.project(visible_edges(cell, box.camera.position_mm))
+        start, span = ends[:, 0], ends[:, 1] - ends[:, 0]
+        along = (((seams[:, None] - start) * span).sum(axis=-1) / (span**2).sum(axis=-1)).clip(0, 1)
+        apart = (
+            np.linalg.norm(seams[:, None] - start - along[..., None] * span, axis=-1).min(axis=1) > 4 * shrink
+        )
+        heading = box.camera.rotation[:2, 2] if axis == 0 else box.camera.rotation[1::-1, 2] * (-1, 1)
+        shown += edgels.show((seams[apart] + 0.5) / shrink - 0.5, heading, 3.0).tolist()
+    return float(np.mean(shown)) if shown else 0.0
+
+
 def _choose(found: list[tuple[_Box, EdgeFit]], edgels: Edgels, shrink: float, hints: Hints) -> EdgeFit:
-    best, fit = max(found, key=lambda pair: pair[0].score * (9 + pair[1].support), default=(None, None))
+    best, fit = max(found, key=lambda pair: pair[0].score * (2 + pair[0].seams), default=(None, None))
     if best is None or fit is None or not best.convincing or fit.support < _LEAST_SEEN:
         raise _unsure(hints, "no box of the cell's proportions stands out in the first frame")
     if any(_rivals(other, best) for other, _ in found):
@@ -206,6 +243,8 @@ def _choose(found: list[tuple[_Box, EdgeFit]], edgels: Edgels, shrink: float, hi
 
 def _rivals(other: _Box, best: _Box) -> bool:
     """Whether a second box could just as well be the cell."""
+    if best.seams >= _LEAST_SEAMS and other.seams < _RIVAL_SEAMS * best.seams:
+        return False
     if best.seen < PLAINLY_SEEN and other.score > _PATCHY_RIVAL_SCORE * best.score:
         return not other.matches(best, _NEARLY_SAME_BOX)
     if not other.convincing or other.matches(best):

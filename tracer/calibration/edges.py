@@ -61,6 +61,12 @@ class _Marks:
     def misses_px(self, camera: Camera) -> Floats:
         return ((camera.project(self.points_mm) - self.pixels) * self.across).sum(axis=1)
 
+    def misfit(self, weights: Floats, clicks: Misfit | None) -> Misfit:
+        """The misses, weighted by a matrix, and then the errors of any clicks."""
+        return lambda camera: np.append(weights @ self.misses_px(camera), clicks(camera) if clicks else [])[
+            :, None
+        ]
+
 
 def shades(picture: Picture) -> Floats:
     """The logarithm of brightness, in which a line darkens a bright and a dim background alike."""
@@ -86,24 +92,19 @@ def fit_edges(
     """
     scale = max(1.0, size_px(visible_corners(cell, camera)) / _WORKING_SIZE_PX)
 
-    def with_clicks(errors: Floats, camera: Camera) -> Floats:
-        return np.append(errors, clicks(camera) if clicks else [])[:, None]
-
     for reach in (max(reach_px / scale, 1.5), 1.5):
         marks = _mark(cell, image, camera, reach, scale)
         if marks.clear.sum() < 2 * _STRETCHES:
             return None
-        weights = marks.clear / (reach * scale / 4)
-        camera = adjust(
-            camera, lambda c, m=marks, w=weights: with_clicks(w * m.misses_px(c), c), hints, robust=True
-        ).camera
+        weights = np.diag(marks.clear / (reach * scale / 4))
+        camera = adjust(camera, marks.misfit(weights, clicks), hints, robust=True).camera
 
     misses = marks.misses_px(camera)
     agrees = marks.clear & (np.abs(misses) < _AGREES_PX * scale)
     if agrees.sum() < 2 * _STRETCHES:
         return None
-    whiten = _whitening(marks.edge[agrees], misses[agrees], scale)
-    solution = adjust(camera, lambda c: with_clicks(whiten @ marks.misses_px(c)[agrees], c), hints)
+    whitening = _whitening(marks.edge[agrees], misses[agrees], scale) @ np.eye(len(agrees))[agrees]
+    solution = adjust(camera, marks.misfit(whitening, clicks), hints)
     support = float(np.average(agrees, weights=marks.length_px))
     return EdgeFit(solution, rms(marks.misses_px(solution.camera)[agrees]), support)
 
@@ -166,4 +167,4 @@ def _templates() -> Floats:
     bells = [np.exp(-0.5 * (x / blur) ** 2) for blur in _BLURS_PX]
     # A line is never sharper than a step in the same picture.
     shapes = np.array([[step, x * line] for step, line in combinations_with_replacement(bells, 2)])
-    return shapes / np.linalg.norm(shapes, axis=-1, keepdims=True) * np.sqrt([[1], [1 - _LINE_PENALTY]])
+    return shapes / np.linalg.norm(shapes, axis=-1, keepdims=True) * np.sqrt([[1.0], [1 - _LINE_PENALTY]])

@@ -118,8 +118,9 @@ def _solve(views: Sequence[BoardView], image_px: tuple[int, int]) -> tuple[Lens,
     (focal_px, _, u0), (_, _, v0), _ = matrix.tolist()
     _, focal_sigma, u_sigma, v_sigma, k1_sigma = sigmas.ravel()[:5].tolist()
     errors = focal_sigma / abs(focal_px), k1_sigma, u_sigma, v_sigma
-    lens = Lens(image_px, focal_px, (u0, v0), tuple(distortion.ravel().tolist()), errors, rms_px)
-    return lens, misses_px.ravel(), np.array([cv2.Rodrigues(turn)[0][:, 2] for turn in turns])
+    k1, k2, p1, p2, k3 = distortion.ravel().tolist()
+    lens = Lens(image_px, focal_px, (u0, v0), (k1, k2, p1, p2, k3), errors, rms_px)
+    return lens, misses_px.ravel().astype(float), np.array([cv2.Rodrigues(turn)[0][:, 2] for turn in turns])
 
 
 def _doubts(lens: Lens, views: Sequence[BoardView], stated: Board) -> Iterator[str]:

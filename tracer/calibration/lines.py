@@ -106,7 +106,8 @@ def _find_lines(edgels: Edgels, normal_deg: float, spread_deg: float, least_vote
     cells = (bins - first) * 2 * reach + offsets + reach
     votes = np.bincount(cells.ravel(), minlength=1)
 
-    lines, free = [], np.ones(len(pixels), bool)
+    lines: list[list[float]] = []
+    free = np.ones(len(pixels), bool)
     while len(lines) < _MOST_LINES and votes[peak := votes.argmax()] >= least_votes / 2:
         angle = (peak // (2 * reach) + first) * bin_rad
         normal = np.array([np.cos(angle), np.sin(angle)])
