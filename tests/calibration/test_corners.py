@@ -89,7 +89,7 @@ def test_mirrored_names_are_named(azimuth_deg, words):
 def test_a_misclicked_corner_is_named():
     corners = clicks(camera_at(120))
     corners["top_back_left"] = tuple(np.add(corners["top_back_left"], (4, 25)))
-    with pytest.raises(InputError, match="top_back_left is at .* the others put it near"):
+    with pytest.raises(InputError, match=r"top_back_left is at .* the others put it near"):
         fit_corners(CUBE, corners, hints())
 
 

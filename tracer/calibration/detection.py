@@ -231,7 +231,9 @@ def _seams_seen(cell: Cell, box: _Box, edgels: Edgels, shrink: float) -> float:
 
 
 def _choose(found: list[tuple[_Box, EdgeFit]], edgels: Edgels, shrink: float, hints: Hints) -> EdgeFit:
-    best, fit = max(found, key=lambda pair: pair[0].score * (2 + pair[0].seams), default=(None, None))
+    best, fit = max(
+        found, key=lambda pair: pair[0].score * (pair[0].seams + pair[1].support + 1), default=(None, None)
+    )
     if best is None or fit is None or not best.convincing or fit.support < _LEAST_SEEN:
         raise _unsure(hints, "no box of the cell's proportions stands out in the first frame")
     if any(_rivals(other, best) for other, _ in found):

@@ -32,6 +32,8 @@ _AGREES_PX = 1.0
 _STRETCH_SIGMA_PX, _EDGE_SIGMA_PX = 0.12, 0.3
 # Edges shorter than this share of the cell's size are crowded by their neighbours.
 _SHORTEST = 0.12
+# The far edge of a face narrower than this is easily mistaken, and would feign a known distance.
+_NARROWEST = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +127,11 @@ def _mark(cell: Cell, image: Floats, camera: Camera, reach: float, scale: float)
     """Look across each stretch of each edge for a step in brightness, a line, or both."""
     ends = visible_edges(cell, camera.position_mm)
     lengths = np.nan_to_num(np.linalg.norm(np.diff(camera.project(ends), axis=1)[:, 0], axis=1))
-    long = lengths > _SHORTEST * lengths.max(initial=0)
+    centres = ends.mean(axis=1)
+    ranges = np.linalg.norm(centres - camera.position_mm, axis=1)
+    gaps = np.linalg.norm(camera.project(centres)[:, None] - camera.project(centres), axis=-1)
+    merged = ((gaps < _NARROWEST * lengths.max(initial=0)) & (ranges[:, None] > ranges)).any(axis=1)
+    long = ~merged & (lengths > _SHORTEST * lengths.max(initial=0))
     ends, edge = ends[long], np.repeat(np.arange(long.sum()), _STRETCHES)
     along = np.linspace(0.04, 0.96, _STRETCHES * _PROFILES)[:, None]
     points = (ends[:, :1] * (1 - along) + ends[:, 1:] * along).reshape(-1, _PROFILES, 3)
