@@ -14,7 +14,7 @@ from tomlkit.items import AoT, Array, Comment, InlineTable, Table, Whitespace
 
 from tracer.errors import InputError
 from tracer.experiment import Experiment, parse_experiment
-from tracer.tables import read_text
+from tracer.tables import decode, read_bytes, read_text
 
 __all__ = ["Draft", "Key"]
 
@@ -39,15 +39,17 @@ class Draft:
         self.file = file.absolute()
         self._history, self._at = [_unix_lines(text)], 0
         self._saved: str | None = None
-        self._newline = os.linesep
+        self._newline, self._encoding = os.linesep, "utf-8"
         self._settings = self._read()
 
     @classmethod
     def open(cls, file: Path) -> "Draft":
         """Start from a file, which must at least be TOML."""
-        draft = cls(file, read_text(file))
-        draft._saved = draft.text
-        draft._newline = "\r\n" if b"\r" in file.read_bytes() else "\n"
+        content = read_bytes(file)
+        text, encoding = decode(content, file, None)
+        draft = cls(file, text)
+        draft._saved, draft._encoding = draft.text, encoding
+        draft._newline = "\r\n" if b"\r" in content else "\n"
         return draft
 
     @property
@@ -103,7 +105,7 @@ class Draft:
         self._go(1 if self.can_redo else 0)
 
     def save(self) -> Experiment:
-        """Check the text and replace the file with it, all or nothing, in UTF-8.
+        """Check the text and replace the file with it, all or nothing.
 
         Raises:
             InputError: If the text is wrong, or the file cannot be written or was changed by someone else.
@@ -115,7 +117,7 @@ class Draft:
                     f"{self.file} was changed by another program, and saving would lose that change. "
                     "Open it again, or save under another name."
                 )
-            _replace(self.file, self.text.replace("\n", self._newline).encode())
+            _replace(self.file, self._encoded(self.text))
             self._saved = self.text
         return experiment
 
@@ -125,8 +127,17 @@ class Draft:
         moved = dict(self._files(self._settings, ())) if file.parent != self.file.parent else {}
         text = _edited(self.text, moved, file)
         parse_experiment(text, file)
-        _replace(file, text.replace("\n", self._newline).encode())
+        _replace(file, self._encoded(text))
         return Draft.open(file)
+
+    def _encoded(self, text: str) -> bytes:
+        """UTF-8. A code page is kept where possible, since converting after a wrong guess would garble it."""
+        lines = text.replace("\n", self._newline)
+        if not self._encoding.startswith("utf"):
+            with suppress(UnicodeError, InputError):
+                if _unix_lines(decode(content := lines.encode(self._encoding), self.file, None)[0]) == text:
+                    return content
+        return lines.encode()
 
     def _go(self, steps: int) -> None:
         self._at += steps

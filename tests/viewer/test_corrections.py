@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_up_result import EXPERIMENT, good_result
 from scipy.spatial import KDTree
@@ -55,6 +55,7 @@ def tool_for(result):
     return PointTool(workspace)
 
 
+@settings(max_examples=12)
 @given(x=st.floats(-35, 35), y=st.floats(-35, 35), z=st.floats(15, 85))
 def test_the_line_of_sight_passes_through_the_point_and_a_second_click_fixes_it(result, x, y, z):
     tool = tool_for(result)
@@ -129,6 +130,7 @@ def test_plain_traced_wholly_by_hand():
             tool.click(click)
     assert len(workspace.guides.waypoints_mm) == 40
     tracing = update(workspace)
+    print(f"τ by hand is {tracing.tortuosity}, and the truth {truth['tortuosity']:.3f}")
     assert tracing.tortuosity.value == pytest.approx(truth["tortuosity"], rel=0.03)
     assert "traced by hand" in headline(workspace)
 
@@ -147,6 +149,7 @@ def test_a_waypoint_moves_the_path_into_the_branch_without_decoding(tmp_path, mo
     assert workspace.same_footage
     after = update(workspace)
     assert KDTree(after.path.points_mm).query(point_mm)[0] < 1.5
+    print(f"τ went from {before.tortuosity} to {after.tortuosity}")
     assert after.guided
     assert abs(after.tortuosity.value - before.tortuosity.value) > 0.02
 

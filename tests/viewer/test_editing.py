@@ -57,8 +57,18 @@ def test_files_from_windows_keep_their_words_and_line_ends(file, encoding, newli
     draft = Draft.open(file)
     draft.change({("path", "inlet_mm"): np.array([1.5, 2, 100])})
     draft.save()
-    assert file.read_bytes().startswith(TEXT.replace("\n", newline).encode())
+    assert file.read_bytes().startswith(
+        TEXT.replace("\n", newline).encode("gbk" if encoding == "gbk" else "utf-8")
+    )
     assert load_experiment(file).path.inlet_mm == (1.5, 2, 100)
+
+
+def test_a_name_that_the_code_page_lacks_turns_the_file_into_utf_8(file):
+    file.write_bytes(TEXT.replace("试样", "Größe").replace("正面", "vorn").encode("cp1252"))
+    draft = Draft.open(file)
+    draft.change({("name",): "砂"})
+    draft.save()
+    assert file.read_text(encoding="utf-8").startswith('# Größe A, by the window\nname = "砂"')
 
 
 numbers = st.integers(0, 9999).map(lambda tenths: tenths / 10)

@@ -19,6 +19,9 @@ from tracer.viewer.opening import add_cameras, open_workspace
 from tracer.viewer.reader import get_reader
 from tracer.viewer.summary import details, headline
 
+# napari's own models raise this when they are defined.
+pytestmark = pytest.mark.filterwarnings("ignore:`json_encoders` is deprecated")
+
 
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
@@ -86,6 +89,15 @@ def test_the_reader_declines_what_is_not_ours(folder):
     assert all(
         get_reader(str(folder / name)) for name in ("", "experiment.toml", "result", "result/result.json")
     )
+
+
+def test_the_dye_mask_grows_with_time_even_where_its_rim_has_no_time(folder):
+    view = good_result(folder).observation.views[0]
+    rows, columns = np.indices(view.mask.shape)
+    view = replace(view, mask=abs(columns - 50) < 4, arrival_s=np.where(columns == 50, rows / 10, np.nan))
+    (outline,) = overlays.dye_lines(view, 4.0)
+    low, high = np.nanmin(outline.pixels, axis=0), np.nanmax(outline.pixels, axis=0)
+    assert view.region.from_picture([low, high]) == pytest.approx(np.array([[47, 0], [53, 40]]), abs=0.5)
 
 
 def test_every_image_of_the_path_is_drawn(folder):

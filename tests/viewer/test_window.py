@@ -13,6 +13,9 @@ from tracer.experiment import load_experiment
 from tracer.export import write_result
 from tracer.optics import project
 
+# napari's own models raise this when they are defined.
+pytestmark = pytest.mark.filterwarnings("ignore:`json_encoders` is deprecated")
+
 
 def answer(monkeypatch, dialog, value):
     """The system's own dialogs cannot be clicked from here."""
@@ -20,7 +23,10 @@ def answer(monkeypatch, dialog, value):
 
 
 def pixel_of(user, camera, point_mm):
-    return project(user.workspace.camera(camera), user.workspace.cell, [point_mm])[0].pixels[0]
+    """Where a user would click: in the widest image, not one squeezed into a face seen edge-on."""
+    around_mm = point_mm + np.array([[0, 0, 0], [0.1, 0, 0], [0, 0.1, 0]])
+    images = project(user.workspace.camera(camera), user.workspace.cell, around_mm)
+    return max((image.pixels for image in images), key=lambda pixels: np.nan_to_num(np.ptp(pixels[:, 0])))[0]
 
 
 def test_from_videos_to_a_guided_result_that_a_run_repeats(user, sample, monkeypatch):
@@ -75,7 +81,12 @@ def test_from_videos_to_a_guided_result_that_a_run_repeats(user, sample, monkeyp
         patch.setattr(pipeline, "observe", None)
         user.click_pixel(0, pixel_of(user, 0, point_mm))
         assert "yellow line" in user.strip.hint.text()
-        user.click_pixel(1, pixel_of(user, 1, point_mm))
+        user.click_pixel(1, pixel_of(user, 1, point_mm - (0, 0, 4)))
+        assert "miss each other" in user.desk.message.text()
+        user.press("Undo")
+        assert f"τ = {automatic.tortuosity.value:.3f}" in user.desk.headline.text()
+        for camera in (0, 1):
+            user.click_pixel(camera, pixel_of(user, camera, point_mm))
         assert "τ = …" in user.desk.headline.text()
         user.settle()
         assert "guided by hand" in user.desk.headline.text()
@@ -152,6 +163,12 @@ def test_a_dropped_experiment_takes_a_colour_a_mask_and_a_cancel(user, sample, m
     assert np.array(saved.camera[0].masks) == pytest.approx(triangle[None], abs=2)
     assert saved.camera[1].masks == ()
     assert "# 第二次" in file.read_text(encoding="utf-8")
+
+    answer(monkeypatch, "QFileDialog.getSaveFileName", (str(sample.parent / "copy"), ""))
+    user.press("Save as")
+    file = sample.parent / "copy.toml"
+    assert load_experiment(file).inputs == saved.inputs
+    assert user.workspace.folder == sample.parent / "result"
 
     # Opening a result must not lose an edit without asking.
     user.press("Forget")

@@ -27,10 +27,11 @@ def view(
         raise InputError(
             'The viewer is not installed. In your checkout of tracer, run: pip install ".[viewer]"'
         )
+    _check_display()
+
     from tracer.viewer.opening import open_workspace
 
     workspace = open_workspace(path) if path else None
-    _check_display()
 
     import napari
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 from matplotlib.colors import to_hex
+from scipy import ndimage
 
 from tracer.arrays import Floats, Picture
 from tracer.export import SavedView
@@ -50,7 +51,7 @@ def dye_lines(view: DyeView | SavedView, time_s: float | None = None) -> list[Li
     """The outline of the dye that had arrived by a time on this camera's clock, or of all of it."""
     mask = view.mask
     if time_s is not None and isinstance(view, DyeView):
-        mask = mask & ~(view.arrival_s > time_s)
+        mask = mask & (_arrival_s(view) <= time_s)
     # Doubling puts the outline near the pixels' edges, so that it does not hide a thin thread.
     doubled = mask.astype(np.uint8).repeat(2, axis=0).repeat(2, axis=1)
     rings, _ = cv2.findContours(doubled, cv2.RETR_LIST, cv2.CHAIN_APPROX_SIMPLE)
@@ -82,6 +83,15 @@ def arrival_along(path: Centreline) -> Floats | None:
     return np.interp(path.along_mm, path.along_mm[timed], path.arrival_s[timed]) if timed.any() else None
 
 
+def filled_times(arrival_s: Floats) -> Floats:
+    """Unknown times take the nearest known one. With none known, the dye is always there."""
+    unknown = ~np.isfinite(arrival_s)
+    if unknown.all():
+        return np.full(arrival_s.shape, -np.inf, np.float32)
+    nearest = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
+    return arrival_s[tuple(nearest)]
+
+
 def sight_mm(camera: Camera, cell: Cell, pixel: Floats) -> Floats:
     """(legs, 2, 3) ends of the straight parts of a pixel's line of sight in the liquid."""
     rays = trace_rays(camera, cell, [pixel])
@@ -108,6 +118,11 @@ def point_images(camera: Camera, cell: Cell, points_mm: tuple[Point, ...]) -> li
     for pixels in direct:
         shown |= np.isfinite(pixels[:, 0])
     return direct + [np.where(shown[:, None], np.nan, image.pixels) for image in images if image.mirrors]
+
+
+@lru_cache(maxsize=8)
+def _arrival_s(view: DyeView) -> Floats:
+    return filled_times(view.arrival_s)
 
 
 def _inside(cell: Cell, points_mm: Floats) -> Floats:

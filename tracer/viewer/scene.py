@@ -15,7 +15,7 @@ from tracer.optics import Camera, Cell
 from tracer.optics.cell import EDGES
 from tracer.path import DyeVolume, Tracing
 from tracer.viewer import marks
-from tracer.viewer.overlays import arrival_along
+from tracer.viewer.overlays import arrival_along, filled_times
 from tracer.viewer.timeline import Timeline, timeline_of
 from tracer.viewer.tools.points import guide_points, name_of
 from tracer.viewer.workspace import Workspace
@@ -109,7 +109,7 @@ def dye_layers(volume: DyeVolume | None, timeline: Timeline) -> list[LayerData]:
         return []
     (box,) = ndimage.find_objects((volume.density > 0.1 * volume.level).astype(np.uint8))
     density = np.pad(np.nan_to_num(volume.density[box]), 1).astype(np.float32)
-    arrival_s = _filled(np.pad(volume.arrival_s[box], 1, constant_values=np.nan))
+    arrival_s = filled_times(np.pad(volume.arrival_s[box], 1, constant_values=np.nan))
     origin_mm = volume.origin_mm + volume.voxel_mm * (np.array([side.start for side in box]) - 1)
     times_s = np.r_[timeline.times_s[:-1], np.inf]  # The last step shows all.
 
@@ -182,15 +182,6 @@ def guide_layers(cell: Cell, guides: PathSettings) -> list[LayerData]:
     return [_beads("Your points", np.array(list(points.values())), size_mm, face_color=marks.HAND, text=text)]
 
 
-def _filled(arrival_s: Floats) -> Floats:
-    """Unknown times take the nearest known one. With none known, the dye is always there."""
-    unknown = ~np.isfinite(arrival_s)
-    if unknown.all():
-        return np.full(arrival_s.shape, -np.inf, np.float32)
-    nearest = ndimage.distance_transform_edt(unknown, return_distances=False, return_indices=True)
-    return arrival_s[tuple(nearest)]
-
-
 def _timed(timeline: Timeline, step_mm: float = 1.0, origin_mm: Any = (0.0, 0.0, 0.0)) -> dict[str, Any]:
     return {
         "scale": (timeline.step_s, *[step_mm] * 3),
@@ -208,8 +199,9 @@ def _layer(name: str, data: Any, kind: str, options: dict[str, Any]) -> LayerDat
 def _lines(name: str, ends_mm: Floats, colour: str, width_mm: float) -> LayerData:
     """Lines as rows of small dots. napari's own thin lines break up or vanish in 3D."""
     counts = np.linalg.norm(ends_mm[:, 1] - ends_mm[:, 0], axis=1) / (0.7 * width_mm)
-    rows = [np.linspace(*ends, int(count) + 2) for ends, count in zip(ends_mm, counts, strict=True)]
-    return _beads(name, np.vstack(rows), width_mm, face_color=colour, canvas_size_limits=(2, 4))
+    rows = [np.linspace(a, b, int(count) + 2) for (a, b), count in zip(ends_mm, counts, strict=True)]
+    style = {"face_color": colour, "border_color": colour, "canvas_size_limits": (1, 3)}
+    return _beads(name, np.vstack(rows), width_mm, **style)
 
 
 def _beads(name: str, points: Floats, size_mm: float, **options: Any) -> LayerData:

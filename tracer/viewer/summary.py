@@ -34,7 +34,7 @@ def details(workspace: Workspace) -> str:
     finding = workspace.finding
     if finding is None or not workspace.current:
         return "<p>Press <b>Run</b> to trace the dye with these settings.</p>"
-    parts = [f"<p>{_doubt(escape(warning))}</p>" for warning in finding.warnings]
+    parts = [f"<p>{_doubt(escape(workspace.shortened(warning)))}</p>" for warning in finding.warnings]
     if finding.tracing.tortuosity is None and finding.tracing.cameras:
         parts.append("<p>If you can see the dye's way yourself, trace it in the <b>Correct</b> tab.</p>")
     parts += [_path_table(finding), _conductivity_table(finding)]
@@ -107,7 +107,7 @@ def _table(heads: tuple[str, ...], rows: list) -> str:
         return f"<tr>{''.join(inner)}</tr>"
 
     body = row(heads, "th") + "".join(row(cells, "td") for cells in rows)
-    return f'<table width="100%" style="margin-bottom: 10px">{body}</table>'
+    return f'<table width="100%" style="margin-top: 4px; margin-bottom: 8px">{body}</table>'
 
 
 def _heading(large: str, small: str, note: str = "") -> str:

@@ -1,6 +1,7 @@
 """What is open in the viewer: the settings being edited, and what has been found from them."""
 
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -139,6 +140,7 @@ class Workspace:
     def shortened(self, message: str) -> str:
         """A message without the experiment's own path, which says nothing new here."""
         file = self.draft.file
+        message = re.sub("(in|with) `tracer view`", "in this window", message)
         return message.replace(f"{file}: ", "").replace(f"{file.parent}{os.sep}", "")
 
     def take(self, result: Result, written: bool) -> None:

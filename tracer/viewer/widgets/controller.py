@@ -75,13 +75,13 @@ class Controller(QObject):
 
     def run(self) -> None:
         """Save the settings, trace the dye and write the result."""
-        experiment = self.workspace.draft.save()
+        experiment = self._save_settings()
         self._write(partial(jobs.run, experiment, self.workspace.folder), announce=True)
 
     def save(self) -> None:
         """Save the settings, and the result too if it follows from them or soon will."""
         workspace = self.workspace
-        experiment = workspace.draft.save()
+        experiment = self._save_settings()
         self.message = f"Saved {experiment.file.name}."
         if workspace.same_footage and not (workspace.current and workspace.written):
             self._write(partial(jobs.save, experiment, self._live, workspace.current, workspace.folder))
@@ -124,6 +124,11 @@ class Controller(QObject):
     @property
     def _live(self) -> Result | None:
         return self.workspace.finding.live if self.workspace.finding else None
+
+    def _save_settings(self) -> Experiment:
+        if self.workspace.problem:
+            raise InputError(self.workspace.problem)
+        return self.workspace.draft.save()
 
     def _write(self, job: Callable[[Progress], tuple[Result, Path | None]], announce: bool = False) -> None:
         folder, self._writing = self.workspace.folder, True

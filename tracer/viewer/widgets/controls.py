@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QLineEdit, QPushButton, QWidget
@@ -65,7 +66,7 @@ def row(*widgets: QWidget) -> QHBoxLayout:
     return layout
 
 
-def hide_on_close(dock: QWidget | None) -> None:
+def hide_on_close(dock: Any) -> None:
     """Make a dock's × hide it. napari would destroy it, and unsaved work with it."""
     if dock is not None:
         dock.destroyOnClose = dock.hide

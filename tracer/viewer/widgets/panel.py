@@ -74,8 +74,10 @@ class Panel(QWidget):
         name, _ = QFileDialog.getSaveFileName(
             self, "Save the experiment", str(controller.workspace.draft.file), "Experiment (*.toml)"
         )
-        if name:
-            file = Path(name)
+        file = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
+        if name and file != Path(name) and file.exists():  # The dialog has not asked about this one.
+            controller.complain(f"{file} exists already. Choose it by its full name to replace it.")
+        elif name:
             controller.act(lambda: controller.save_as(file, result_folder(file)))
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
