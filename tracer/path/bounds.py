@@ -10,6 +10,9 @@ from tracer.optics import Cell
 
 UP = np.array([0.0, 0.0, 1.0])
 
+# The axis of dye that runs into a wall ends about this far from it.
+_NEAR_VOXELS = 3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
@@ -20,12 +23,12 @@ class Bounds:
     outlet_mm: float
 
     @classmethod
-    def of(cls, cell: Cell, end_mm: Floats | None = None, near_mm: float = 0.0) -> Self:
+    def of(cls, cell: Cell, end_mm: Floats | None = None, voxel_mm: float = 0.0) -> Self:
         """The floor is the outlet, unless the dye ends above it and near a wall."""
         if end_mm is not None:
             gaps = cell.inner_box_mm[1, :2] - np.abs(end_mm[:2])
             axis = int(gaps.argmin())
-            if gaps[axis] < near_mm < end_mm[2]:
+            if gaps[axis] < _NEAR_VOXELS * voxel_mm < end_mm[2]:
                 return cls(cell.height_mm, np.eye(3)[axis] * np.sign(end_mm[axis]), cell.inner_mm[axis] / 2)
         return cls(cell.height_mm, -UP, 0.0)
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from tracer.arrays import Floats, Mask
-from tracer.path.curves import distance_along
+from tracer.path.curves import distance_along, doubled_back
+from tracer.path.sightlines import Sightlines
 from tracer.path.timing import Timing
-from tracer.path.tomography import Tomograph
-from tracer.path.tracing import Centreline, Interval
+from tracer.path.tracing import Branch, Centreline, Interval
 from tracer.plume import DyeView
 
 LEAST_TRACED, WELL_TRACED = 0.5, 0.8
@@ -19,7 +19,7 @@ _MOST_MISFIT, _DOUBTFUL_MISFIT = 0.4, 0.2
 # Shares of the soil's height: of clear soil before the outlet, in one gap, and in a gap worth a warning.
 _LONGEST_TAIL, _LONGEST_GAP, _NOTABLE_GAP = 0.05, 0.25, 0.05
 # An interval wider than this either way is not fit to publish without a second look.
-_WIDE_INTERVAL = 0.10
+_WIDE_INTERVAL = 0.06
 # Clocks that differ only by an offset agree far better than this share of the transit.
 _CLOCK_SCATTER = 0.04
 
@@ -48,11 +48,19 @@ def require_dye(views: Sequence[DyeView]) -> None:
         )
 
 
-def view_misfits(tomograph: Tomograph, density: Floats, cameras: int) -> tuple[float, ...]:
-    """For each camera, the share of its dye that the hull's densities do not explain."""
-    lines = tomograph.lines
+def require_in_soil(density: Floats) -> None:
+    """The dye that the cameras saw must lie in the soil."""
+    if not density.any():
+        raise Refusal(
+            "The dye stays above the soil and never reaches the outlet. Film until it comes out, and check "
+            "cell.soil_height_mm."
+        )
+
+
+def view_misfits(lines: Sightlines, model: Floats, cameras: int) -> tuple[float, ...]:
+    """For each camera, the share of its dye that a model of the lines' absorbance does not explain."""
     measured = np.maximum(lines.absorbance, 0) * lines.dyed
-    missing = np.maximum(measured - tomograph.matrix @ density, 0)
+    missing = np.maximum(measured - model, 0)
     total = np.bincount(lines.camera, measured, cameras)
     return tuple(
         np.where(total > 0, np.bincount(lines.camera, missing, cameras) / (total + 1e-12), 1).tolist()
@@ -119,13 +127,39 @@ def check_clocks(views: Sequence[DyeView], timing: Timing) -> list[str]:
     ]
 
 
-def check_interval(tortuosity: Interval) -> list[str]:
+def check_forks(branches: Sequence[Branch]) -> list[str]:
+    """τ is that of one way through, so other ways are said aloud."""
+    others = [f"{branch.tortuosity:.2f}" for branch in branches if branch.tortuosity]
+    if not others:
+        return []
+    return [
+        f"The dye reaches the outlet by more than one way. τ is that of the strongest; the rest give "
+        f"{_listed(others)}. To choose another, put a waypoint on it in `tracer view`."
+    ]
+
+
+def check_doubling(path: Centreline, voxel_mm: float) -> list[str]:
+    """Flow cannot go up a channel and come back down the same one."""
+    doubled = doubled_back(path.points_mm, 1.5 * voxel_mm)
+    doubled_mm = doubled.mean() * path.length_mm
+    if doubled_mm < 10 * voxel_mm:
+        return []
+    return [
+        f"About {doubled_mm:.0f} mm of the path goes out and back by the same way, near "
+        f"{np.median(path.points_mm[doubled, 2]):.0f} mm above the floor. If that is a blind branch, τ is too "
+        "high: check it, and any waypoint there, in `tracer view`."
+    ]
+
+
+def check_interval(tortuosity: Interval, lumpy: bool) -> list[str]:
     """A wide interval is said aloud."""
     half_width = tortuosity.high / tortuosity.value - 1
     if half_width <= _WIDE_INTERVAL:
         return []
+    cause = "The dye is lumpy, and the way through the lumps is not certain. " if lumpy else ""
     return [
-        f"τ is uncertain by {half_width:.0%} either way. Check the path on your pictures before you use it."
+        f"{cause}τ is uncertain by {half_width:.0%} either way. Check the path on your pictures, and quote "
+        "the interval with τ."
     ]
 
 

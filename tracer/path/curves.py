@@ -2,8 +2,9 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
-from tracer.arrays import Floats
+from tracer.arrays import Floats, Mask
 
 
 def distance_along(points: Floats) -> Floats:
@@ -28,12 +29,13 @@ def resample(points: Floats, spacing: float, least: int = 2) -> Floats:
     return at_distance(points, np.linspace(0, length, max(int(np.ceil(length / spacing)) + 1, least)))
 
 
-def smooth(points: Floats, scale: float) -> Floats:
-    """The curve under a Gaussian blur along its length, with its ends held."""
-    even = resample(points, scale / 4)
-    margin = 16
+def smooth(points: Floats, scale: float, spacing: float | None = None) -> Floats:
+    """The resampled curve under a Gaussian blur along its length, with its ends held."""
+    even = resample(points, spacing or scale / 4)
+    sigma = scale / max(length_of(points) / (len(even) - 1), scale / 100)
+    margin = int(4 * sigma) + 1
     mirrored = np.pad(even, ((margin, margin), (0, 0)), mode="reflect", reflect_type="odd")
-    return ndimage.gaussian_filter1d(mirrored, 4, axis=0)[margin:-margin]
+    return ndimage.gaussian_filter1d(mirrored, sigma, axis=0)[margin:-margin]
 
 
 def ruler_length(points: Floats, ruler: float) -> float:
@@ -42,3 +44,10 @@ def ruler_length(points: Floats, ruler: float) -> float:
     starts = ruler * (np.arange(8) + 0.5) / 8
     marks = (np.concatenate([[0], np.arange(start, length, ruler), [length]]) for start in starts)
     return float(np.mean([length_of(at_distance(points, along)) for along in marks]))
+
+
+def doubled_back(points: Floats, within: float) -> Mask:
+    """Which points have a far-off part of the curve within a distance of them."""
+    along = distance_along(points)
+    pairs = KDTree(points[:, :3]).query_pairs(within, output_type="ndarray")
+    return np.isin(np.arange(len(points)), pairs[np.ptp(along[pairs], axis=1) > 4 * within])

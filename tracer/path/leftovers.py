@@ -1,18 +1,17 @@
 """Dye that the path leaves unexplained: a hairpin that it skipped, or a branch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 from skimage.graph import MCP_Geometric
 
-from tracer.arrays import Floats, Mask
-from tracer.path.curves import distance_along, length_of, resample, smooth
+from tracer.arrays import Floats
+from tracer.path.curves import distance_along, doubled_back, length_of, resample, smooth
 from tracer.path.fitting import Fit
 from tracer.path.misfit import linearise, predict
-from tracer.path.refining import KNOT_VOXELS, Problem
+from tracer.path.refining import EVEN, KNOT_VOXELS, Problem
 from tracer.path.route import Terrain, cheapest, survey
 from tracer.path.tomography import Tomograph
 from tracer.path.tube import Tube
@@ -25,108 +24,105 @@ _FAINTEST = 0.08
 _CLEAR_SIGMAS = 3.0
 # Two readings whose misfits differ by less than this factor cannot be told apart by their pictures.
 _TIE = 1.03
-
-
-@dataclass(frozen=True, eq=False)
-class Leftover:
-    """A connected piece of unexplained dye, and its (N, 3) spine from beside a tube to its furthest end."""
-
-    voxels: Mask
-    spine_mm: Floats
+# A hairpin carries all of the path's dye. What has less than this share of it is a branch.
+_FULL_FLOW = 0.65
+_BLUR_VOXELS = 0.7
 
 
 def explain_leftovers(
     problem: Problem, fit: Fit, tomograph: Tomograph, terrain: Terrain
 ) -> tuple[Fit, float]:
-    """Take in each leftover as a detour of the path or as a branch, whichever fits the pictures better.
+    """Take in each leftover as a detour of the path or as a branch.
 
     Returns:
         The new fit, and by how many millimetres the path would change if the close calls went the other way.
     """
-    doubt_mm, tried = 0.0, np.zeros(tomograph.grid.shape, bool)
+    doubt_mm, tried_mm = 0.0, np.empty((0, 3))
     for _ in range(MOST_BRANCHES):
-        leftover = _largest_leftover(fit, tomograph, tried)
-        if leftover is None:
+        spine = _largest_leftover(fit, tomograph, tried_mm)
+        if spine is None:
             break
-        tried |= ndimage.binary_dilation(
-            np.isin(np.arange(tried.size), _tip(leftover, tomograph)).reshape(tried.shape), iterations=3
-        )
-        branched = problem.refine([*fit.tubes, _branch(problem, fit, leftover)], fit.optics, rounds=2)
-        detoured = problem.refine([_detour(problem, fit, leftover, terrain), *fit.tubes[1:]], fit.optics)
-        before, as_branch, as_detour = _misfits(problem, [fit, branched, detoured])
-        if min(as_branch, as_detour) * _TIE > before:
+        tried_mm = np.vstack([tried_mm, spine[-1]])
+        readings = [problem.refine([*fit.tubes, _branch(problem, fit, spine)], fit.optics, rounds=2)]
+        if _flow_share(readings[0].tubes[-1].rows(), fit) > _FULL_FLOW:
+            readings += _as_detour(problem, fit, spine, terrain)
+        before, *misfits = _misfits(problem, [fit, *readings])
+        if min(misfits) * _TIE > before:
             continue
-        if max(as_branch, as_detour) < _TIE * min(as_branch, as_detour):
-            doubt_mm += abs(length_of(problem.path_of(detoured)) - length_of(problem.path_of(branched)))
-        fit = detoured if as_detour < as_branch else branched
+        if max(misfits) < _TIE * min(misfits):
+            doubt_mm += np.ptp([length_of(problem.path_of(reading)) for reading in readings])
+        # A branch has more freedom to fit, so a detour that fits nearly as well is the likelier.
+        fit = readings[-1] if misfits[-1] < _TIE * misfits[0] else readings[0]
     return fit, doubt_mm
 
 
-def _tip(leftover: Leftover, tomograph: Tomograph) -> int:
-    return int(
-        np.ravel_multi_index(tuple(tomograph.grid.nearest(leftover.spine_mm[-1])), tomograph.grid.shape)
-    )
-
-
-def _largest_leftover(fit: Fit, tomograph: Tomograph, tried: Mask) -> Leftover | None:
-    grid, lines = tomograph.grid, tomograph.lines
-    model = predict(fit.tubes, fit.optics, linearise(fit.optics, lines, movable=False))
-    excess = ndimage.gaussian_filter(tomograph.volume(tomograph.solve(lines.absorbance - model, 15)), 0.7)
-    rows = np.vstack([tube.rows() for tube in fit.tubes])
+def _flow_share(rows: Floats, fit: Fit) -> float:
+    """The dye per length of some rows, over that of the path where it comes nearest to them."""
     main = fit.tubes[0].rows()
-    ridge = np.median(
-        np.exp(main[:, 4]) / (2 * np.pi * (np.exp(2 * main[:, 3]) + (0.7 * grid.voxel_mm) ** 2))
-    )
+    distance = KDTree(rows[:, :3]).query(main[:, :3])[0]
+    near = distance <= np.quantile(distance, 0.3)
+    return float(np.exp(np.median(rows[:, 4]) - np.median(main[near, 4])))
 
-    voxels = np.argwhere(excess > _FAINTEST * ridge)
+
+def _largest_leftover(fit: Fit, tomograph: Tomograph, tried_mm: Floats) -> Floats | None:
+    """The (N, 3) spine of a connected piece of unexplained dye, from beside a tube to its furthest end."""
+    grid, lines, height_mm = tomograph.grid, tomograph.lines, fit.optics.cell.height_mm
+    model = predict(fit.tubes, fit.optics, linearise(fit.optics, lines, movable=False))
+    excess = tomograph.volume(tomograph.solve(lines.absorbance - model, passes=15))
+    excess = ndimage.gaussian_filter(excess, _BLUR_VOXELS)
+    excess[..., grid.nearest(np.array([0, 0, height_mm]))[2] + 1 :] = 0
+    sigma_mm, dye = np.exp(np.median(fit.tubes[0].controls[:, 3:], axis=0))
+    ridge = dye / (2 * np.pi * (sigma_mm**2 + (_BLUR_VOXELS * grid.voxel_mm) ** 2))
+
+    rows, voxels = np.vstack([tube.rows() for tube in fit.tubes]), np.argwhere(excess > _FAINTEST * ridge)
     distance, nearest = KDTree(rows[:, :3]).query(grid.to_mm(voxels))
     sigmas = np.zeros(grid.shape)
-    sigmas[tuple(voxels.T)] = distance / np.exp(rows[nearest, 3])
-    sigmas[..., grid.nearest(np.array([0, 0, fit.optics.cell.height_mm]))[2] + 1 :] = 0
-    pieces, count = ndimage.label(sigmas > 1.5, np.ones((3, 3, 3)))
+    sigmas[tuple(voxels.T)] = distance / np.maximum(np.exp(rows[nearest, 3]), _BLUR_VOXELS * grid.voxel_mm)
+    pieces, count = ndimage.label(sigmas > _CLEAR_SIGMAS / 2, np.ones((3, 3, 3)))
     masses = np.bincount(pieces.ravel(), (excess * (sigmas > _CLEAR_SIGMAS)).ravel(), count + 1)
     for piece in 1 + np.argsort(-masses[1:]):
-        # As much dye as half a voxel's length of the path.
-        if masses[piece] * grid.voxel_mm**2 < 0.5 * np.median(np.exp(main[:, 4])):
-            return None
+        if masses[piece] * grid.voxel_mm**2 < dye / 2:  # Less than half a voxel's length of the path holds.
+            break
         own = pieces == piece
-        root = np.unravel_index(
-            np.argmin(np.where(own, sigmas - excess / excess[own].max(), np.inf)), grid.shape
-        )
-        if sigmas[root] > 2 * _CLEAR_SIGMAS:
-            continue
-        core = own & (excess > 0.4 * ndimage.maximum_filter(excess * own, 5))
+        dyed = excess * own
+        root = np.unravel_index(np.argmin(np.where(own, sigmas - dyed / dyed.max(), np.inf)), grid.shape)
+        core = (dyed > 0.4 * ndimage.maximum_filter(dyed, 5)) & (sigmas > _CLEAR_SIGMAS)
         reach = MCP_Geometric(np.where(own, 1.0, np.inf)).find_costs([root])[0]
-        tip = np.unravel_index(np.argmax(np.where(core & (sigmas > _CLEAR_SIGMAS), reach, -1)), grid.shape)
-        if tried[tip]:
-            continue
+        tip = np.unravel_index(np.argmax(np.where(core, reach, -1)), grid.shape)
         ends = grid.to_mm(np.array([root, tip]))
-        terrain = survey(grid, excess * own, fit.optics.cell.height_mm, ends)
-        return Leftover(own, cheapest(terrain, terrain.grid.nearest(ends)[:, None]))
+        fresh = (np.linalg.norm(tried_mm - ends[1], axis=1) > 3 * grid.voxel_mm).all()
+        if fresh and core.any() and sigmas[root] < 2 * _CLEAR_SIGMAS:
+            terrain = survey(grid, dyed, height_mm, ends)
+            return cheapest(terrain, terrain.grid.nearest(ends)[:, None])
     return None
 
 
-def _branch(problem: Problem, fit: Fit, leftover: Leftover) -> Tube:
+def _branch(problem: Problem, fit: Fit, spine_mm: Floats) -> Tube:
     rows = np.vstack([tube.rows() for tube in fit.tubes])
-    fork = rows[KDTree(rows[:, :3]).query(leftover.spine_mm[0])[1]]
-    points = smooth(np.vstack([fork[:3], leftover.spine_mm]), problem.voxel_mm)
+    fork = rows[KDTree(rows[:, :3]).query(spine_mm[0])[1]]
+    points = smooth(np.vstack([fork[:3], spine_mm]), problem.voxel_mm)
     profile = np.tile([fork[3], fork[4] - np.log(2)], (len(points), 1))
     return Tube.through(np.column_stack([points, profile]), KNOT_VOXELS * problem.voxel_mm)
 
 
-def _detour(problem: Problem, fit: Fit, leftover: Leftover, terrain: Terrain) -> Tube:
-    """The path, sent through the middle of the leftover and back by another way if there is one."""
+def _as_detour(problem: Problem, fit: Fit, spine_mm: Floats, terrain: Terrain) -> list[Fit]:
+    """The path sent through a leftover and back, unless that only shares a blind branch between two limbs."""
     path = resample(problem.path_of(fit), problem.voxel_mm / 2)
-    tree = KDTree(path[:, :3])
-    distance, nearest = tree.query(leftover.spine_mm)
-    via = leftover.spine_mm[distance.argmax()]
+    distance, nearest = KDTree(path[:, :3]).query(spine_mm)
     margin = round(2 * distance.max() / problem.voxel_mm) + 8
     first, last = max(nearest.min() - margin, 0), min(nearest.max() + margin, len(path) - 1)
-    stops = terrain.grid.nearest(np.array([path[first, :3], via, path[last, :3]]))[:, None]
-    points = smooth(cheapest(terrain, stops, avoid_mm=1.5 * np.exp(path[first, 3])), problem.voxel_mm)
+    stops = terrain.grid.nearest(np.array([path[first, :3], spine_mm[distance.argmax()], path[last, :3]]))
+    sigma_mm = np.exp(path[first, 3])
+    points = smooth(cheapest(terrain, stops[:, None], avoid_mm=1.5 * sigma_mm), problem.voxel_mm)
     share = distance_along(points)[:, None] / length_of(points)
     middle = np.column_stack([points, (1 - share) * path[first, 3:] + share * path[last, 3:]])
-    return Tube.through(np.vstack([path[:first], middle, path[last + 1 :]]), KNOT_VOXELS * problem.voxel_mm)
+    tube = Tube.through(np.vstack([path[:first], middle, path[last + 1 :]]), KNOT_VOXELS * problem.voxel_mm)
+
+    rough = problem.refine([tube, *fit.tubes[1:]], fit.optics, EVEN, rounds=1)
+    detoured = problem.refine(rough.tubes, rough.optics, rounds=3)
+    rows = resample(problem.path_of(detoured), problem.voxel_mm / 2)
+    doubled = doubled_back(rows, 2 * sigma_mm)
+    return [] if doubled.any() and _flow_share(rows[doubled], fit) < _FULL_FLOW else [detoured]
 
 
 def _misfits(problem: Problem, fits: Sequence[Fit]) -> list[float]:

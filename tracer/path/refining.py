@@ -40,6 +40,17 @@ def first_tube(route_mm: Floats, lines: Sightlines, voxel_mm: float) -> Tube:
 
 
 @dataclass(frozen=True, eq=False)
+class Course:
+    """The path and its branches as rows of a tube, and the relative uncertainties of its length by cause."""
+
+    path: Floats
+    branches: list[Floats]
+    optics: Optics
+    uncertainty: dict[str, float]
+    scale_mm: float
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """What stays the same from one fit to the next. The path is held to the (N, 3) `pins_mm`."""
 

@@ -19,8 +19,8 @@ _NEIGHBOURHOOD = 9
 _POWER = 3
 # What is fainter than this share of the local ridge costs the same as clear soil.
 _FAINTEST = 0.08
-# Dye that ends this near a wall, in this lowest share of the soil, has left by a port in that wall.
-_NEAR_VOXELS, _PORT = 3.0, 0.25
+# Dye that ends at a wall, in this lowest share of the soil, has left by a port in that wall.
+_PORT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def survey(grid: Grid, density: Floats, height_mm: float, include_mm: Floats) ->
 
 def plan_route(terrain: Terrain, cell: Cell, guides: Guides) -> tuple[Floats, Bounds]:
     """The (N, 3) cheapest route from the top of the soil past every guide to the outlet, and its bounds."""
-    grid, near_mm = terrain.grid, _NEAR_VOXELS * terrain.grid.voxel_mm
+    grid = terrain.grid
     inlet = grid.nearest(np.array([guides.inlet_mm])) if guides.inlet_mm else terrain.layer(cell.height_mm)
     outlet = grid.nearest(np.array([guides.outlet_mm])) if guides.outlet_mm else terrain.layer(0.0)
     route = cheapest(terrain, [inlet, outlet])
@@ -78,7 +78,7 @@ def plan_route(terrain: Terrain, cell: Cell, guides: Guides) -> tuple[Floats, Bo
         and dyed[-1, 2] < _PORT * cell.height_mm
     ):
         end_mm = dyed[-1]
-    bounds = Bounds.of(cell, end_mm, near_mm)
+    bounds = Bounds.of(cell, end_mm, grid.voxel_mm)
     if not bounds.outward[2]:
         outlet = grid.nearest(end_mm[None])
     waypoints = _in_flow_order(terrain, route, grid.nearest(np.reshape(guides.waypoints_mm, (-1, 3))))

@@ -83,6 +83,12 @@ def fit_timing(
 
     offsets[free] = solution[len(knots) :]
     rising = isotonic_regression(solution[: len(knots)], weights=weights @ hats + 1e-3).x
-    errors = np.abs(hats @ rising - arrival - offsets[camera])
+    # At the ends, later dye lies in front of the first to come in, and earlier dye before the last to leave.
+    times = arrival + offsets[camera]
+    if (first := times[along < 2 * knots[1]]).size:
+        rising[0] = min(rising[0], np.quantile(first, 0.03))
+    if (last := times[along > knots[-2]]).size:
+        rising[-1] = max(rising[-1], np.quantile(last, 0.8))
+    errors = np.abs(hats @ rising - times)
     scatter = [np.median(errors[camera == n]) if timed[n] else np.nan for n in range(len(offsets))]
     return Timing(knots, rising, offsets, np.array(scatter))

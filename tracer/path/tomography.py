@@ -73,8 +73,8 @@ class Tomograph:
         return self.grid.to_mm(np.argwhere(self.hull))
 
     def solve(self, absorbance: Floats, passes: int = _PASSES, start: Floats | None = None) -> Floats:
-        """The hull's densities that explain (rays,) or (rays, K) absorbances, by MLEM."""
-        measured = np.maximum(absorbance, 0).astype(np.float32)
+        """The hull's densities that explain (rays,) or (rays, K) absorbances by MLEM. NaN is unknown."""
+        measured, unknown = np.maximum(absorbance, 0).astype(np.float32), np.isnan(absorbance)
         crossed = np.asarray(self.matrix.sum(axis=0), np.float32).reshape(-1, *[1] * (measured.ndim - 1))
         # Voxels that few rays cross would otherwise collect whatever the rest cannot explain.
         crossed = np.maximum(crossed, np.median(crossed) / 2 if len(crossed) else 0) + np.float32(1e-9)
@@ -82,7 +82,9 @@ class Tomograph:
         if start is not None:
             density *= start
         for _ in range(passes):
-            density *= self.matrix.T @ (measured / (self.matrix @ density + np.float32(1e-5))) / crossed
+            ratio = measured / (self.matrix @ density + np.float32(1e-5))
+            ratio[unknown] = 1
+            density *= self.matrix.T @ ratio / crossed
             density[density < 1e-12] = 0  # Denormal numbers are slow.
         return density
 

@@ -1,10 +1,7 @@
 """How far the length of a fitted path may be from the truth, cause by cause."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from tracer.arrays import Floats
 from tracer.path.bounds import Bounds
 from tracer.path.curves import length_of
 from tracer.path.fitting import Fit, solve, total_of
@@ -12,8 +9,7 @@ from tracer.path.misfit import PER_CAMERA
 from tracer.path.tracing import Centreline, Interval
 from tracer.path.tube import COLUMNS, spline_basis
 
-# The stiffness is a guess, good to about a factor of two in curvature.
-_STIFFNESS_DOUBT = 4.0
+_STEP_MM = 1e-4
 # A bridge is nearly straight, while the stretch that it stands for winds like the rest.
 _BRIDGE_DOUBT = 0.25
 
@@ -22,33 +18,26 @@ def fit_uncertainty(fit: Fit, bounds: Bounds) -> dict[str, float]:
     """Relative standard uncertainties of the path's length, from the fit made linear about its answer."""
     tube = fit.tubes[0]
     basis = spline_basis(np.linspace(0, tube.spans, 8 * tube.spans + 1), tube.spans)[0]
-
-    def length(change: Floats) -> float:
-        controls = tube.controls + change[: tube.controls.size].reshape(-1, COLUMNS)
-        return length_of(bounds.cut(basis @ controls[:, :3]))
-
-    def refitted(views: Sequence[tuple[Floats, Floats]], stiffer: float = 1.0) -> float:
-        terms = [*views, fit.calibration, (stiffer * fit.prior[0], stiffer * fit.prior[1])]
-        return length(-solve(*total_of(terms)))
-
+    controls = tube.controls[:, :3]
+    length_mm = length_of(bounds.cut(basis @ controls))
     curvature = total_of([*fit.evidence, fit.prior, fit.calibration])[0]
     slope = np.zeros(len(curvature))
-    fitted = length(slope)
-    for unknown in np.flatnonzero(np.arange(tube.controls.size) % COLUMNS < 3):
-        slope[unknown] = (length(1e-4 * (np.arange(len(slope)) == unknown)) - fitted) / 1e-4
-    shapes = np.s_[: -PER_CAMERA * len(fit.evidence)]
-    with_cameras = slope @ solve(curvature, slope)
-    without = slope[shapes] @ solve(curvature[shapes, shapes], slope[shapes])
+    for control, axis in np.ndindex(controls.shape):
+        moved = controls.copy()
+        moved[control, axis] += _STEP_MM
+        slope[control * COLUMNS + axis] = (length_of(bounds.cut(basis @ moved)) / length_mm - 1) / _STEP_MM
 
-    views, settled = fit.evidence, refitted(fit.evidence)
-    left_out = [refitted(views[:n] + views[n + 1 :]) for n in range(len(views))] if len(views) > 2 else [0.0]
-    causes = {
-        "noise": np.sqrt(without),
-        "calibration": np.sqrt(max(with_cameras - without, 0.0)),
-        "views": np.std(left_out),
-        "smoothing": abs(refitted(views, 1 / _STIFFNESS_DOUBT) - settled),
+    # A push on the unknowns changes the length by its dot product with this.
+    response = solve(curvature, slope)
+    shapes = np.s_[: -PER_CAMERA * len(fit.evidence)]
+    with_fixed_cameras = slope[shapes] @ solve(curvature[shapes, shapes], slope[shapes])
+    pulls = [response @ gradient for _, gradient in fit.evidence]
+    return {
+        "noise": float(np.sqrt(with_fixed_cameras)),
+        "calibration": float(np.sqrt(max(slope @ response - with_fixed_cameras, 0.0))),
+        "views": float(np.std(pulls, ddof=1) * np.sqrt(len(pulls))),
+        "smoothing": float(abs(response @ fit.prior[1])),
     }
-    return {cause: float(value / fitted) for cause, value in causes.items()}
 
 
 def bridge_uncertainty(path: Centreline) -> float:
