@@ -17,6 +17,8 @@ LEAST_POINTS, MOST_POINTS = 6, 20_000
 _GUESS_POINTS, _GUESSES = 30, 2
 # Points are mostly used with laboratory cameras, whose long lenses have larger coefficients than a phone's.
 _LENS_LATITUDE = 4.0
+# A real target's errors are partly shared, so each point counts as if it were this many times less sure.
+_CAUTION = 2.0
 # No dot's centre is known better than this.
 _LEAST_SIGMA_PX = 0.05
 # A point this many standard errors off is an outlier, and more than this share of them is worth a word.
@@ -85,7 +87,8 @@ def _settle(
     for _ in range(4):
         misses = np.linalg.norm(_misfit(cell, points_mm, pixels, camera, 1.0)(camera), axis=1)
         sigma_px = max(_LEAST_SIGMA_PX, absorbed * float(np.median(misses)) / _RAYLEIGH_MEDIAN)
-        solution = adjust(camera, _misfit(cell, points_mm, pixels, camera, sigma_px), hints, robust=True)
+        misfit = _misfit(cell, points_mm, pixels, camera, _CAUTION * sigma_px)
+        solution = adjust(camera, misfit, hints, robust=True)
         camera = solution.camera
     return solution, sigma_px
 
