@@ -1,26 +1,20 @@
 """The experiment file: what it may hold, and how it is read and checked."""
 
-import difflib
-import tomllib
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
     Field,
-    ValidationError,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from tracer.errors import InputError
 from tracer.soil.settings import SoilSettings
 from tracer.tables import read_text
+from tracer.toml_files import File, Number, Positive, Table, beside_file, checked, parse_toml, suggestion
 
 if TYPE_CHECKING:
     from tracer.optics import Cell
@@ -31,11 +25,6 @@ MOST_WAYPOINTS = 2000
 SMALLEST_CELL_MM, LARGEST_CELL_MM = 20.0, 2000.0
 
 
-def _beside_file(path: Path, info: ValidationInfo) -> Path:
-    """Paths are relative to the experiment file, and may have been typed with Windows' backslashes."""
-    return (info.context or {}).get("folder", Path()) / str(path).replace("\\", "/")
-
-
 def _cell_side(side_mm: float) -> float:
     if not SMALLEST_CELL_MM < side_mm <= LARGEST_CELL_MM:
         guess = side_mm * (1000 if side_mm < 1 else 10)
@@ -43,20 +32,12 @@ def _cell_side(side_mm: float) -> float:
             f" Lengths are in millimetres: did you mean {guess:g}?" if 0 < side_mm <= LARGEST_CELL_MM else ""
         )
         raise ValueError(
-            f"is {side_mm:g}, but it must be over {SMALLEST_CELL_MM:g} and at most {LARGEST_CELL_MM:g} mm.{hint}"
+            f"is {side_mm:g}, but it must be over {SMALLEST_CELL_MM:g} and at most "
+            f"{LARGEST_CELL_MM:g} mm.{hint}"
         )
     return side_mm
 
 
-def _no_truth_value(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"is {str(value).lower()}, but it must be a number.")
-    return value
-
-
-File = Annotated[Path, AfterValidator(_beside_file)]
-Number = Annotated[float, BeforeValidator(_no_truth_value)]
-Positive = Annotated[Number, Field(gt=0)]
 Side = Annotated[Number, AfterValidator(_cell_side)]
 Index = Annotated[Number, Field(ge=1, le=2)]
 Level = Annotated[int, Field(ge=0, le=255)]
@@ -64,11 +45,7 @@ Pixel = tuple[Number, Number]
 Point = tuple[Number, Number, Number]
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
-
-
-class CellSettings(_Table):
+class CellSettings(Table):
     """The `[cell]` table."""
 
     inner_mm: tuple[Side, Side, Side]
@@ -90,21 +67,27 @@ class CellSettings(_Table):
         return height_mm
 
 
-class FluidSettings(_Table):
+class FluidSettings(Table):
     """The `[fluid]` table."""
 
     refractive_index: Index
     density_kg_m3: Annotated[Number, Field(ge=300, le=5000)] | None = None
     viscosity_pa_s: Positive | None = None
 
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.density_kg_m3 is None) != (self.viscosity_pa_s is None):
+            raise ValueError("has only one of density_kg_m3 and viscosity_pa_s. Give both, or neither.")
+        return self
 
-class DyeSettings(_Table):
+
+class DyeSettings(Table):
     """The `[dye]` table."""
 
     colour: tuple[Level, Level, Level] | None = None
 
 
-class PathSettings(_Table):
+class PathSettings(Table):
     """The `[path]` table: corrections by hand."""
 
     inlet_mm: Point | None = None
@@ -113,14 +96,14 @@ class PathSettings(_Table):
     by_hand: bool = False
 
 
-class CameraSettings(_Table):
+class CameraSettings(Table):
     """One `[[camera]]` table."""
 
     video: File | None = None
     photos: tuple[File, ...] = ()
     azimuth_deg: Number | None = None
     distance_mm: Positive | None = None
-    corners: dict[str, Pixel] = {}
+    corners: dict[str, Pixel] = Field(default_factory=dict)
     points: File | None = None
     image_px: tuple[Annotated[int, Field(gt=0)], Annotated[int, Field(gt=0)]] | None = None
     lens: File | None = None
@@ -143,7 +126,7 @@ class CameraSettings(_Table):
 
         for name in corners:
             if name not in CORNERS:
-                raise ValueError(f"has {name}, which is no corner. {_suggestion(name, list(CORNERS))}")
+                raise ValueError(f"has {name}, which is no corner. {suggestion(name, CORNERS)}")
         return corners
 
     @model_validator(mode="after")
@@ -159,7 +142,7 @@ class CameraSettings(_Table):
         return self
 
 
-class Experiment(_Table):
+class Experiment(Table):
     """An experiment file, checked, with its paths made absolute."""
 
     file: Path = Field(exclude=True)
@@ -194,7 +177,7 @@ class Experiment(_Table):
     @field_validator("soil")
     @classmethod
     def _grading_beside_file(cls, soil: SoilSettings, info: ValidationInfo) -> SoilSettings:
-        return soil.model_copy(update={"grading": _beside_file(soil.grading, info)}) if soil.grading else soil
+        return soil.model_copy(update={"grading": beside_file(soil.grading, info)}) if soil.grading else soil
 
     @field_validator("camera")
     @classmethod
@@ -220,64 +203,6 @@ def load_experiment(file: str | PathLike[str]) -> Experiment:
 
 def parse_experiment(text: str, file: Path) -> Experiment:
     """Check the text of an experiment as if it were saved as `file`."""
-    try:
-        settings = _lower_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), file)
-    except tomllib.TOMLDecodeError as problem:
-        raise InputError(
-            f"{file}: this is not valid TOML: {problem}. Put text in straight quotes, and write decimals "
-            "with a point and paths with / in place of \\."
-        ) from None
-    if isinstance(version := settings.get("format"), int) and version > FORMAT:
-        raise InputError(
-            f"{file}: format is {version}, but this tracer reads up to {FORMAT}. Upgrade tracer."
-        )
     folder = file.absolute().parent
-    try:
-        return Experiment.model_validate(
-            {"name": folder.name, **settings, "file": file.absolute()}, context={"folder": folder}
-        )
-    except ValidationError as problems:
-        found = problems.errors()
-        # A misspelt key also makes the right one go missing, which would only distract.
-        misspelt = [problem for problem in found if problem["type"] == "extra_forbidden"]
-        raise InputError("\n".join(f"{file}: {_explain(problem)}" for problem in misspelt or found)) from None
-
-
-def _lower_keys(value: Any, file: Path) -> Any:
-    if isinstance(value, list):
-        return [_lower_keys(item, file) for item in value]
-    if not isinstance(value, dict):
-        return value
-    keys = [key.lower() for key in value]
-    if repeated := {key for key in keys if keys.count(key) > 1}:
-        raise InputError(f"{file}: {repeated.pop()} is given twice, in different letter case. Keep one.")
-    return {key: _lower_keys(item, file) for key, item in zip(keys, value.values(), strict=True)}
-
-
-def _explain(problem: Any) -> str:
-    """One of pydantic's errors in plain words."""
-    location, kind = problem["loc"], problem["type"]
-    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
-    if kind == "extra_forbidden":
-        return f"{place} is not a setting. {_suggestion(location[-1], _keys_of(location[:-1]))}"
-    if kind == "missing":
-        return f"{place} is missing. Add it."
-    if kind == "value_error":
-        return f"{place} {problem['ctx']['error']}"
-    if kind == "tuple_type" and location == ("camera",):
-        return "each camera needs its own [[camera]] table, with double brackets."
-    rule = problem["msg"].replace("Input should", "it must").replace("a valid tuple", "a list in [ ]")
-    return f"{place} is {problem['input']!r}, but {rule.replace('Tuple should', 'it must')}."
-
-
-def _keys_of(location: tuple[str | int, ...]) -> list[str]:
-    """The keys allowed in the table at a place in the file."""
-    model: Any = Experiment
-    for part in location:
-        model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
-    return [key for key in getattr(model, "model_fields", ()) if key != "file"]
-
-
-def _suggestion(typed: str, known: list[str]) -> str:
-    close = difflib.get_close_matches(typed, known, n=1)
-    return f"Did you mean {close[0]}?" if close else f"The choices here are {', '.join(known)}."
+    settings = {"name": folder.name, **parse_toml(text, file, FORMAT), "file": file.absolute()}
+    return checked(Experiment, settings, file, folder)

@@ -5,13 +5,10 @@ from pathlib import Path
 from threading import Event
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
-from tracer.arrays import Floats
 from tracer.errors import Cancelled, InputError
 from tracer.experiment import Experiment
 from tracer.footage import read_photo
-from tracer.optics import Camera, Cell
 from tracer.plume import DyeView, find_dye
 from tracer.progress import Progress
 from tracer.result import Observation
@@ -35,7 +32,7 @@ def read_cameras(experiment: Experiment, checksums: dict[Path, str], progress: P
         settings = experiment.camera[number]
         return find_dye(
             open_footage(settings),
-            _outline(rig.cameras[number], rig.cell),
+            rig.cameras[number].outline_px(rig.cell),
             window_s=settings.window_s,
             background=read_photo(settings.background) if settings.background else None,
             colour=experiment.dye.colour,
@@ -52,11 +49,6 @@ def read_cameras(experiment: Experiment, checksums: dict[Path, str], progress: P
             stop.set()  # One camera's failure, or Ctrl-C, does not wait for the other videos.
     views = tuple(job.result() for job in jobs)
     return Observation(settle_places(experiment, rig, views), views, checksums=checksums)
-
-
-def _outline(camera: Camera, cell: Cell) -> Floats:
-    corners = camera.project(list(cell.corners_mm.values()))
-    return corners[ConvexHull(corners).vertices]
 
 
 def _check_footage(experiment: Experiment, checksums: dict[Path, str]) -> None:

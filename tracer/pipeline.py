@@ -11,6 +11,8 @@ from tracer.progress import Progress, silent
 from tracer.result import Observation, Result
 from tracer.soil import Liquid, estimate_conductivity, load_soil
 
+__all__ = ["analyse", "observe", "run"]
+
 
 def run(
     experiment: Experiment | str | PathLike[str],

@@ -2,20 +2,20 @@
 
 import glob
 import os
-import tomllib
 from collections import Counter
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from tracer.errors import InputError
-from tracer.experiment import File, Number, Positive, _explain, _lower_keys, _suggestion, load_experiment
+from tracer.experiment import load_experiment
 from tracer.soil import ReadingOptions, SoilSettings
 from tracer.soil.conductivity import MAX_TORTUOSITY
 from tracer.tables import read_text
+from tracer.toml_files import File, Number, Positive, Table, checked, parse_toml
 
 FORMAT = 1
 MOST_SOILS, MOST_TESTS = 200, 2000
@@ -57,12 +57,10 @@ class SoilEntry(SoilSettings):
         return self
 
 
-class Campaign(BaseModel):
+class Campaign(Table):
     """A campaign file, checked. Its paths are relative to `folder`."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
-
-    folder: Path
+    folder: Path = Field(exclude=True)
     format: int = FORMAT
     name: str
     fines_mm: Positive = 2.0
@@ -94,47 +92,18 @@ def load_campaign(source: str | PathLike[str]) -> Campaign:
     else:
         file = file / CAMPAIGN_FILE if file.is_dir() else file
         folder, settings = file.parent, _read(file)
-    try:
-        campaign = Campaign.model_validate(
-            {"name": folder.resolve().name, **settings, "folder": folder}, context={"folder": folder}
-        )
-    except ValidationError as problems:
-        found = problems.errors()
-        misspelt = [problem for problem in found if problem["type"] == "extra_forbidden"]
-        # A list whose items are wrong is also reported as too short, which would only distract.
-        found = [problem for problem in found if problem["type"] != "too_short"] or found
-        raise InputError(
-            "\n".join(f"{file}: {_in_words(problem)}" for problem in misspelt or found)
-        ) from None
+    campaign = checked(Campaign, {"name": folder.resolve().name, **settings, "folder": folder}, file, folder)
     _check_tests(campaign, file)
     return campaign
 
 
 def _read(file: Path) -> dict[str, Any]:
-    try:
-        settings = _lower_keys(tomllib.loads(read_text(file)), file)
-    except tomllib.TOMLDecodeError as problem:
-        raise InputError(
-            f"{file}: this is not valid TOML: {problem}. Use straight quotes, decimal points, and / in paths."
-        ) from None
-    if isinstance(version := settings.get("format"), int) and version > FORMAT:
-        raise InputError(f"{file} is a campaign of format {version}, newer than {FORMAT}. Upgrade tracer.")
+    settings = parse_toml(read_text(file), file, FORMAT)
     if "camera" in settings:
         raise InputError(f"{file} is one experiment. Use tracer run, or give a folder of experiments.")
     if not isinstance(settings.get("soil"), list):
         raise InputError(f"{file}: each soil needs its own [[soil]] table, with double brackets.")
     return settings
-
-
-def _in_words(problem: Any) -> str:
-    *table, key = problem["loc"]
-    if problem["type"] == "too_long":
-        place = f"soil[{table[1] + 1}].{key}" if table else key
-        return f"{place} has {len(problem['input'])} entries, but may have {problem['ctx']['max_length']}."
-    if problem["type"] != "extra_forbidden":
-        return _explain(problem)
-    known = [name for name in (SoilEntry if table else Campaign).model_fields if name != "folder"]
-    return f"{f'soil[{table[1] + 1}].' if table else ''}{key} is not a setting. {_suggestion(key, known)}"
 
 
 def _check_tests(campaign: Campaign, file: Path) -> None:

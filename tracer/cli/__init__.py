@@ -1,31 +1,60 @@
-"""The command line. Each command is a thin call into the Python API, imported when it runs."""
+"""The command line. Each command is a thin call into the Python API, which it imports when it runs."""
 
-import importlib
-import pkgutil
+import io
 import sys
+from typing import Annotated
 
 import typer
 
-from tracer.cli.console import error
+from tracer._version import __version__
+from tracer.cli import (
+    calibrate,
+    campaign,
+    init,
+    lens,
+    measure,
+    run,
+    simulate,
+    soil,
+    soil_gradation,
+    triangulate,
+    triaxial,
+    view,
+)
+from tracer.cli.console import error, out
 from tracer.errors import InputError
 
+WRONG_INPUT = 2
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_FOOTAGE = init, run, view, campaign, measure, calibrate, triangulate, lens, simulate
+for _module in (*_FOOTAGE, soil, soil_gradation, triaxial):
+    app.add_typer(_module.app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        out.print(f"tracer {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def options() -> None:
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Tortuosity and conductivity from footage of dye seeping through transparent soil."""
-
-
-for module in pkgutil.iter_modules(__path__):
-    if commands := getattr(importlib.import_module(f"tracer.cli.{module.name}"), "app", None):
-        app.add_typer(commands)
 
 
 def main() -> None:
     """Run the command line, with wrong input as a message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        # Windows writes redirected output in a code page that may lack τ.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
     try:
-        app()
+        app(prog_name="tracer")
     except InputError as problem:
         error(str(problem))
-        sys.exit(2)
+        sys.exit(WRONG_INPUT)

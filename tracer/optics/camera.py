@@ -5,9 +5,11 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from tracer.arrays import Floats
+from tracer.optics.cell import Cell
 
 ADJUSTABLE = ("pitch", "yaw", "roll", "x_mm", "y_mm", "z_mm", "log_focal", "k1", "u0_px", "v0_px")
 """What `Camera.adjusted` changes, in order. The turns are radians about the camera's own axes."""
@@ -83,6 +85,11 @@ class Camera:
         ideal = local[..., :2] / np.where(local[..., 2:] > 0, local[..., 2:], np.nan)
         scale, shift = self._distortion_at(ideal)
         return (ideal * scale + shift) * self.focal_px + self.principal_point_px
+
+    def outline_px(self, cell: Cell) -> Floats:
+        """(N, 2) corners of the cell's outline in the picture, in order round it."""
+        corners = self.project(list(cell.corners_mm.values()))
+        return corners[ConvexHull(corners).vertices]
 
     def directions(self, pixels: ArrayLike) -> Floats:
         """(..., 3) unit vectors along which (..., 2) pixels look."""

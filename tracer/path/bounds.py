@@ -43,7 +43,7 @@ class Bounds:
         """
         rows = np.vstack([rows[0], rows, rows[-1]])
         rows[0, 2] = max(rows[0, 2], self.top_mm)
-        rows[-1, :3] += self.outward * max(self.to_outlet(rows[-1]), 0.0)
+        rows[-1, :3] += self.outward * np.maximum(self.to_outlet(rows[-1]), 0.0)
         above, inside = rows[:, 2] - self.top_mm, self.to_outlet(rows)
         inside[-1] = min(inside[-1], 0.0)
         last = 1 + int(np.argmax(inside[1:] <= 0))

@@ -39,7 +39,7 @@ def require_dye(views: Sequence[DyeView]) -> None:
     if len(blank) == len(views):
         raise Refusal(
             "No dye was found in the soil by any camera. Check that the footage covers the time when the dye "
-            "ran and starts before it. If the dye is faint, give its colour or trace it by hand in `tracer view`."
+            "ran and starts before it. If the dye is faint, pick its colour or trace it in `tracer view`."
         )
     if blank:
         raise Refusal(
@@ -86,8 +86,8 @@ def require_passage(route_mm: Floats, dyed: Mask, watched: Mask, height_mm: floa
     clear_mm = (np.diff(distance_along(route_mm))[last:] * watched[last + 1 :]).sum()
     if clear_mm > _LONGEST_TAIL * height_mm:
         raise Refusal(
-            f"The dye stops {route_mm[last, 2]:.0f} mm above the floor and never reaches the outlet. Film until "
-            "it comes out. If it did and is only too faint there, set the outlet in `tracer view`."
+            f"The dye stops {route_mm[last, 2]:.0f} mm above the floor and never reaches the outlet. Film "
+            "until it comes out. If it did and is only too faint there, set the outlet in `tracer view`."
         )
 
 
@@ -122,8 +122,8 @@ def check_clocks(views: Sequence[DyeView], timing: Timing) -> list[str]:
     if not odd:
         return []
     return [
-        f"The dye's timing in {_listed(odd)} does not match the other cameras', so times and speeds may be wrong. "
-        "Check any time_offset_s, and set capture_fps for slow-motion or time-lapse footage."
+        f"The dye's timing in {_listed(odd)} does not match the other cameras', so times and speeds may be "
+        "wrong. Check any time_offset_s, and set capture_fps for slow-motion or time-lapse footage."
     ]
 
 
@@ -146,8 +146,8 @@ def check_doubling(path: Centreline, voxel_mm: float) -> list[str]:
         return []
     return [
         f"About {doubled_mm:.0f} mm of the path goes out and back by the same way, near "
-        f"{np.median(path.points_mm[doubled, 2]):.0f} mm above the floor. If that is a blind branch, τ is too "
-        "high: check it, and any waypoint there, in `tracer view`."
+        f"{np.median(path.points_mm[doubled, 2]):.0f} mm above the floor. If that is a blind branch, τ is "
+        "too high: check it, and any waypoint there, in `tracer view`."
     ]
 
 

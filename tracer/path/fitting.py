@@ -13,13 +13,13 @@ from tracer.path.misfit import PER_CAMERA, POSE, Optics, Pixels, evidence, predi
 from tracer.path.tube import COLUMNS, Tube, spline_basis
 
 # Errors of compression and of the tube's shape are shared by the pixels of a patch about this many σ wide.
-_PATCH_SIGMAS = 3.0
+_PATCH_SIGMAS = 2.0
 # What is expected of a camera's gain, saturation and flatness, as standard deviations about zero.
 _RESPONSE_SD = np.array([0.3, 0.3, 0.15])
 # Firm enough to hold a tube in a branch, but not to kink it when a click lies off the dye's axis.
 _PIN_MM = 0.1
 # A step that gains less than this much log-probability is no step.
-_SETTLED = 0.3
+_SETTLED = 0.05
 _DAMPING, _MOST_DAMPING = 0.02, 100.0
 
 

@@ -25,7 +25,7 @@ _FAINTEST_TIP = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Fronts:
-    """N places where dye was arriving: (N, 3) centres, the step of time, and the dye relative to the usual."""
+    """Places where dye was arriving: (N, 3) centres, the step of time, and the dye over the usual."""
 
     points_mm: Floats
     moment: Floats
@@ -49,7 +49,7 @@ def advance(
     )
     lines = tomograph.lines
     gains = np.full((len(lines), len(times_s) + 1), np.nan, np.float32)
-    for number in np.flatnonzero(filmed):
+    for number in np.flatnonzero(filmed).tolist():
         own = lines.camera == number
         gains[own] = _gains(views[number], lines.place[own], times_s - timing.offsets_s[number])
 
@@ -115,7 +115,8 @@ def _gains(view: DyeView, place: Ints, times_s: Floats) -> Floats:
 def _tips(points_mm: Floats, dye: Floats, bandwidth_mm: float) -> list[tuple[Floats, float]]:
     """The centre and the dye of each cluster, the largest first."""
     present = dye > 0.01 * dye.max()
-    points_mm, dye, tips = points_mm[present], dye[present], []
+    points_mm, dye = points_mm[present], dye[present]
+    tips: list[tuple[Floats, float]] = []
 
     def nearness(centres_mm: Floats) -> Floats:
         return np.exp(-((centres_mm[..., None, :] - points_mm) ** 2).sum(axis=-1) / (2 * bandwidth_mm**2))

@@ -126,7 +126,7 @@ def _typical(chains: Sequence[Floats], voxel_mm: float) -> tuple[Floats, float]:
         [[np.mean(KDTree(one).query(other[::4])[0] ** 2) for other in rounded] for one in rounded]
     )
     usual = np.abs(lengths - lengths.mean()) <= max(lengths.std(), 0.01)
-    central = chains[np.where(usual, (apart + apart.T).sum(axis=1), np.inf).argmin()]
+    central = chains[int(np.where(usual, (apart + apart.T).sum(axis=1), np.inf).argmin())]
     choices = [smooth(central, share * _ROUNDING_VOXELS * voxel_mm) for share in np.geomspace(0.5, 2, 21)]
     return min(choices, key=lambda path: abs(np.log(length_of(path)) - lengths.mean())), float(lengths.std())
 

@@ -17,10 +17,10 @@ KNOT_VOXELS = 2.0
 # Pixels this many σ apart still sample the tube fully, and share no noise.
 _PIXEL_SIGMAS = 1.0
 
-EVEN = Stiffness(turn_rad=0.8, turn_change_rad=0.5, log_sigma=0.02, log_dye=0.05)
+EVEN = Stiffness(turn_rad=0.8, turn_change_rad=0.5, log_sigma=0.015, log_dye=0.05)
 """For a first fit: a tube that cannot swell has to bend to explain the dye of a corner that it cut."""
 
-THREAD = Stiffness(turn_rad=1.2, turn_change_rad=0.5, log_sigma=0.03, log_dye=0.17)
+THREAD = Stiffness(turn_rad=1.2, turn_change_rad=0.5, log_sigma=0.015, log_dye=0.12)
 """Loose enough for a hairpin of 2 mm radius, and just stiff enough to cross a stretch that nobody saw."""
 
 

@@ -15,7 +15,7 @@ from tracer.path.uncertainty import fit_uncertainty
 # A sharp edge has a flatness of 1/3, which the cameras' blur brings down to about this.
 _SHARP_EDGED = 0.2
 # The allowance for thickness is itself known to about this share of its full size.
-_THICKNESS_DOUBT = 0.25
+_THICKNESS_DOUBT = 0.2
 # Scenes with a known path show this much error that no other cause accounts for.
 _MODEL_DOUBT = 0.003
 

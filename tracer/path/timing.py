@@ -68,7 +68,8 @@ def fit_timing(
         offsets[timed.argmax()] = 0.0
     free = np.flatnonzero(timed & np.isnan(offsets))
 
-    along, arrival, camera = (column[timed[sightings.camera]] for column in sightings)
+    kept = timed[sightings.camera]
+    along, arrival, camera = sightings.along_mm[kept], sightings.arrival_s[kept], sightings.camera[kept]
     hats = np.maximum(1 - np.abs(along[:, None] - knots) / knots[1], 0)
     design = np.hstack([hats, -1.0 * (camera[:, None] == free)])
     target = arrival + np.nan_to_num(offsets)[camera]

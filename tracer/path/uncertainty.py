@@ -34,7 +34,7 @@ def fit_uncertainty(fit: Fit, bounds: Bounds) -> dict[str, float]:
     pulls = [response @ gradient for _, gradient in fit.evidence]
     return {
         "noise": float(np.sqrt(with_fixed_cameras)),
-        "calibration": float(np.sqrt(max(slope @ response - with_fixed_cameras, 0.0))),
+        "calibration": float(np.sqrt(np.maximum(slope @ response - with_fixed_cameras, 0.0))),
         "views": float(np.std(pulls, ddof=1) * np.sqrt(len(pulls))),
         "smoothing": float(abs(response @ fit.prior[1])),
     }

@@ -1,0 +1,76 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import tracer
+from tracer.experiment import parse_experiment
+
+SAMPLE = Path(__file__).parent / "formats" / "experiment-1" / "experiment.toml"
+TEXT = SAMPLE.read_text(encoding="utf-8")
+
+
+def test_format_1_opens_whole():
+    experiment = tracer.load_experiment(SAMPLE.parent)
+    assert experiment.name == "土样 A"
+    assert experiment.geometry.height_mm == 100
+    assert experiment.geometry.inner_mm == (100, 90, 120)
+    assert experiment.soil.grading == SAMPLE.parent / "sieves" / "grading.csv"
+    assert experiment.path.waypoints_mm == ((5, -3, 60), (4, 1, 30))
+    assert experiment.camera[0].corners["top_front_left"] == (120.5, 80)
+    assert experiment.camera[1].time_offset_s == -1.5
+    assert len(experiment.inputs) == 8
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "gbk"])
+def test_file_saved_by_notepad_reads_the_same(tmp_path, encoding):
+    file = tmp_path / "实验.toml"
+    file.write_bytes(TEXT.replace("sieves/", "sieves\\\\").replace("\n", "\r\n").encode(encoding))
+    assert tracer.load_experiment(file) == parse_experiment(TEXT, file)
+
+
+def test_keys_may_be_in_any_letter_case():
+    shouted = TEXT.replace("[cell]", "[Cell]").replace("porosity", "POROSITY")
+    assert parse_experiment(shouted, SAMPLE) == parse_experiment(TEXT, SAMPLE)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("porosity = 0.3", "porosity = 27.7", r"soil\.porosity is 27\.7.*0\.277"),
+        ("wall_mm", "wal_mm", r"cell\.wal_mm is not a setting\. Did you mean wall_mm"),
+        ("azimuth_deg", "azimut", r"camera\[1\]\.azimut is not a setting\. Did you mean azimuth_deg"),
+        ("[100.0, 90.0, 120.0]", "[10, 9, 12]", "millimetres: did you mean 100"),
+        ("[100.0, 90.0, 120.0]", "[0.1, 0.09, 0.12]", "millimetres: did you mean 100"),
+        ("soil_height_mm = 100.0", "soil_height_mm = 10", "soil_height_mm is 10.*millimetres"),
+        ("soil_height_mm = 100.0", "soil_height_mm = 130", "soil_height_mm is 130"),
+        ("top_front_left", "top_left_front", "top_left_front, which is no corner"),
+        ("wall_mm = 5.0", "wall_mm = nan", r"cell\.wall_mm is nan"),
+        ("wall_mm = 5.0", "wall_mm = true", "must be a number"),
+        ("wall_mm = 5.0", "wall_mm = 5,0", "not valid TOML.*line 8"),
+        ("refractive_index = 1.4585", "", r"fluid\.refractive_index is missing"),
+        ("format = 1", "format = 2", "Upgrade tracer"),
+        ('"before.jpg", ', "", "has one photo"),
+        ("[2.0, 30.0]", "[30.0, 2.0]", "start must come before the end"),
+        ("viscosity_pa_s = 0.012", "", "viscosity_pa_s"),
+    ],
+)
+def test_wrong_setting_is_named_with_its_remedy(right, wrong, message):
+    with pytest.raises(tracer.InputError, match=rf"experiment\.toml.*{message}"):
+        parse_experiment(TEXT.replace(right, wrong), SAMPLE)
+
+
+VALUES = ["0", "-1", "1e308", '""', '"x"', "[]", "[1]", "[[1]]", "{}", "{a = 1}", "true", "1979-05-27"]
+
+
+@given(st.integers(0, TEXT.count(" = ") - 1), st.sampled_from(VALUES))
+def test_any_value_anywhere_is_read_or_explained(setting, value):
+    lines = TEXT.splitlines()
+    number = [n for n, line in enumerate(lines) if " = " in line][setting]
+    key = lines[number].split(" = ")[0]
+    lines[number] = f"{key} = {value}"
+    try:
+        assert len(parse_experiment("\n".join(lines), SAMPLE).camera) == 3
+    except tracer.InputError as problem:
+        assert key in str(problem) or "format" in key or "camera[" in str(problem)

@@ -1,0 +1,118 @@
+"""Settings that users type: TOML read forgivingly, and its faults put in plain words."""
+
+import difflib
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+)
+
+from tracer.errors import InputError
+
+MOST_CHARACTERS = 1_000_000
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Table(BaseModel):
+    """A table that allows no unknown key and no infinite number."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+def beside_file(path: Path, info: ValidationInfo) -> Path:
+    """Paths are relative to the file that names them, and may have been typed with Windows' backslashes."""
+    return (info.context or {}).get("folder", Path()) / str(path).replace("\\", "/")
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"is {str(value).lower()}, but it must be a number.")
+    return value
+
+
+File = Annotated[Path, AfterValidator(beside_file)]
+Number = Annotated[float, BeforeValidator(_no_truth_value)]
+Positive = Annotated[Number, Field(gt=0)]
+
+
+def parse_toml(text: str, file: Path, newest_format: int) -> dict[str, Any]:
+    """The settings in a file's text, with every key in lower case."""
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(f"{file} has over {MOST_CHARACTERS:,} characters. Is it the right file?")
+    try:
+        settings = _lower_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), file)
+    except (tomllib.TOMLDecodeError, RecursionError) as problem:
+        raise InputError(
+            f"{file}: this is not valid TOML: {problem}. Put text in straight quotes, and write decimals "
+            "with a point and paths with / in place of \\."
+        ) from None
+    if isinstance(version := settings.get("format"), int) and version > newest_format:
+        raise InputError(
+            f"{file} is of format {version}, but this tracer reads up to {newest_format}. Upgrade tracer."
+        )
+    return settings
+
+
+def checked(model: type[Model], settings: dict[str, Any], file: Path, folder: Path) -> Model:
+    """The settings as a model, with their paths taken from a folder.
+
+    Raises:
+        InputError: Naming every key that is wrong.
+    """
+    try:
+        return model.model_validate(settings, context={"folder": folder})
+    except ValidationError as problems:
+        found = problems.errors()
+    # A misspelt key makes the right one go missing, and a wrong item makes its list too short.
+    misspelt = [problem for problem in found if problem["type"] == "extra_forbidden"]
+    causes = misspelt or [problem for problem in found if problem["type"] != "too_short"] or found
+    raise InputError("\n".join(f"{file}: {_in_words(problem, model)}" for problem in causes))
+
+
+def suggestion(typed: str, known: Sequence[str]) -> str:
+    """The known word that was probably meant, or else all of them."""
+    close = difflib.get_close_matches(typed, known, n=1)
+    return f"Did you mean {close[0]}?" if close else f"The choices here are {', '.join(known)}."
+
+
+def _lower_keys(value: Any, file: Path) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item, file) for item in value]
+    if not isinstance(value, dict):
+        return value
+    lowered: dict[str, Any] = {}
+    for key, item in value.items():
+        if key.lower() in lowered:
+            raise InputError(f"{file}: {key.lower()} is given twice, in different letter case. Keep one.")
+        lowered[key.lower()] = _lower_keys(item, file)
+    return lowered
+
+
+def _in_words(problem: Any, model: Any) -> str:
+    location, kind, value = problem["loc"], problem["type"], problem["input"]
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if kind == "extra_forbidden":
+        for part in location[:-1]:
+            model = get_args(model)[0] if isinstance(part, int) else model.model_fields[part].annotation
+        known = [key for key, field in model.model_fields.items() if not field.exclude]
+        return f"{place} is not a setting. {suggestion(location[-1], known)}"
+    if kind == "missing":
+        return f"{place} is missing. Add it."
+    if kind == "value_error":
+        return f"{place} {problem['ctx']['error']}"
+    if kind == "too_long":
+        return f"{place} has {len(value)} entries, but may have {problem['ctx']['max_length']}."
+    if kind == "tuple_type" and isinstance(value, dict):
+        return f"each {place} needs its own [[{place}]] table, with double brackets."
+    rule = problem["msg"].replace("Input should", "it must").replace("Tuple should", "it must")
+    return f"{place} is {value!r}, but {rule.replace('a valid tuple', 'a list in [ ]')}."
