@@ -1,13 +1,11 @@
 """Change an experiment file without losing its comments or its layout."""
 
 import os
-import shutil
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import tomlkit
 from tomlkit.items import AoT, Array, Comment, InlineTable, Table, Whitespace
@@ -15,6 +13,7 @@ from tomlkit.items import AoT, Array, Comment, InlineTable, Table, Whitespace
 from tracer.errors import InputError
 from tracer.experiment import Experiment, parse_experiment
 from tracer.tables import decode, read_bytes, read_text
+from tracer.writing import write_whole
 
 __all__ = ["Draft", "Key"]
 
@@ -117,7 +116,7 @@ class Draft:
                     f"{self.file} was changed by another program, and saving would lose that change. "
                     "Open it again, or save under another name."
                 )
-            _replace(self.file, self._encoded(self.text))
+            write_whole(self.file, self._encoded(self.text))
             self._saved = self.text
         return experiment
 
@@ -127,7 +126,7 @@ class Draft:
         moved = dict(self._files(self._settings, ())) if file.parent != self.file.parent else {}
         text = _edited(self.text, moved, file)
         parse_experiment(text, file)
-        _replace(file, self._encoded(text))
+        write_whole(file, self._encoded(text))
         return Draft.open(file)
 
     def _encoded(self, text: str) -> bytes:
@@ -253,26 +252,3 @@ def _item(value: Any, inline: bool) -> Any:
     if isinstance(item, Array) and not inline and len(item.as_string()) > _LONGEST_LINE:
         item.multiline(True)
     return item
-
-
-def _replace(file: Path, content: bytes) -> None:
-    target = file.resolve()  # Keeps a link a link.
-    part = target.with_name(f".{uuid4().hex}.part")
-    try:
-        if target.exists() and not os.access(target, os.W_OK):
-            raise PermissionError(0, "it is read-only")
-        with part.open("xb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, part)
-        part.replace(target)
-    except OSError as problem:
-        raise InputError(
-            f"{file} cannot be saved: {problem.strerror or problem}. It is unchanged. Close programs that "
-            "have it open, or save under another name."
-        ) from None
-    finally:
-        with suppress(OSError):
-            part.unlink()

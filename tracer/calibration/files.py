@@ -1,6 +1,5 @@
 """Rigs and lenses as readable TOML files."""
 
-import os
 import tomllib
 from dataclasses import asdict
 from os import PathLike
@@ -18,6 +17,7 @@ from tracer.optics import Camera, Cell
 from tracer.optics.camera import ADJUSTABLE
 from tracer.optics.cell import CORNERS
 from tracer.tables import read_text
+from tracer.writing import write_whole
 
 FORMAT = 1
 
@@ -114,23 +114,6 @@ def check_replaceable(file: Path, kind: str) -> None:
     except InputError:
         pass
     raise InputError(f"{file} exists and is not a {kind} file, so it is left alone. Choose another name.")
-
-
-def write_whole(file: Path, content: bytes) -> None:
-    """Write a file in full or not at all."""
-    draft = file.with_name(f".{file.name}.{os.getpid()}.tmp")
-    try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as problem:
-        raise InputError(
-            f"{file} cannot be written ({problem.strerror}). Close any program that has it open, or choose "
-            "another name."
-        ) from None
 
 
 def _camera_table(fit: CameraFit) -> dict[str, Any]:

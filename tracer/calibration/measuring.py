@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from tracer.arrays import Floats
-from tracer.calibration.files import write_whole
 from tracer.calibration.rig import Rig
 from tracer.errors import InputError
 from tracer.optics import triangulate
 from tracer.tables import read_bytes, read_columns
+from tracer.writing import write_whole
 
 MOST_ROWS = 1_000_000
 _HEADING = "x_mm,y_mm,z_mm\n"

@@ -46,7 +46,7 @@ class CameraFit:
     @property
     def focal_sigma(self) -> float:
         """The standard error of the focal length, as a share of it."""
-        return float(np.sqrt(np.diag(self.covariance)[ADJUSTABLE.index("log_focal")]))
+        return float(np.sqrt(np.diag(self.covariance)[ADJUSTABLE.index("zoom")]))
 
     def warned(self, doubt: str) -> "CameraFit":
         """This fit with one more warning, which starts with the camera's name."""

@@ -26,10 +26,11 @@ def calibrate(
     """Calibrate the cameras alone, to a rig file that many experiments can share."""
     from tracer import rigging
     from tracer.calibration import save_rig
-    from tracer.calibration.files import check_replaceable, write_whole
+    from tracer.calibration.files import check_replaceable
     from tracer.experiment import load_experiment
     from tracer.export.calibration_figure import calibration_figure
     from tracer.export.style import figure_bytes, figure_style
+    from tracer.writing import write_whole
 
     # An earlier rig is not what a new one is made from.
     settings = load_experiment(experiment).model_copy(update={"rig": None})

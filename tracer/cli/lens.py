@@ -28,9 +28,9 @@ def board(
 ) -> None:
     """Write a ChArUco board to print, for measuring a lens."""
     from tracer.calibration.boards import PLAIN, PRINTED
-    from tracer.calibration.files import write_whole
     from tracer.export.calibration_figure import board_figure
     from tracer.export.style import figure_bytes, figure_style
+    from tracer.writing import write_whole
 
     if file.suffix.lower() != ".pdf":
         raise InputError(

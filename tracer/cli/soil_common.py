@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +14,7 @@ from rich.text import Text
 
 from tracer.cli.console import err, out
 from tracer.errors import InputError
+from tracer.writing import write_whole
 
 if TYPE_CHECKING:
     from tracer.soil import SoilSettings
@@ -123,20 +123,9 @@ def print_notes(notes: Iterable[str]) -> None:
 
 def save(path: Path, content: bytes, inputs: Iterable[Path | None] = ()) -> None:
     """Write a file whole or not at all, and never over an input."""
-    partial = path.parent / f".{os.getpid()}.partial"
-    try:
-        if path.exists() and any(source and source.exists() and path.samefile(source) for source in inputs):
-            raise InputError(f"{path} is an input. Give the output another name.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(content)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as problem:
-        raise InputError(
-            f"{path} cannot be written ({problem.strerror}). Close it, or choose another place."
-        ) from None
+    if path.exists() and any(source and source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is an input. Give the output another name.")
+    write_whole(path, content)
     err.print(f"Saved {path}", soft_wrap=True)
 
 

@@ -11,8 +11,9 @@ from scipy.spatial.transform import Rotation
 from tracer.arrays import Floats
 from tracer.optics.cell import Cell
 
-ADJUSTABLE = ("pitch", "yaw", "roll", "x_mm", "y_mm", "z_mm", "log_focal", "k1", "u0_px", "v0_px")
-"""What `Camera.adjusted` changes, in order. The turns are radians about the camera's own axes."""
+ADJUSTABLE = ("pitch", "yaw", "roll", "x_mm", "y_mm", "z_mm", "zoom", "k1", "u0_px", "v0_px")
+"""What `Camera.adjusted` changes, in order. The turns are radians about the camera's own axes, and
+the zoom is a share of the focal length, so that it trades against distance along a straight line."""
 
 ADJUSTMENT_STEPS = np.array([1e-6] * 3 + [1e-4] * 3 + [1e-6, 1e-5, 1e-3, 1e-3])
 """Steps for finite differences: each moves a picture by about a thousandth of a pixel."""
@@ -74,7 +75,7 @@ class Camera:
             self,
             rotation=Rotation.from_rotvec(change[:3]).as_matrix() @ self.rotation,
             position_mm=self.position_mm + change[3:6],
-            focal_px=float(self.focal_px * np.exp(change[6])),
+            focal_px=float(self.focal_px * (1 + change[6])),
             distortion=(float(self.distortion[0] + change[7]), *self.distortion[1:]),
             principal_point_px=(float(u0 + change[8]), float(v0 + change[9])),
         )

@@ -36,10 +36,11 @@ class Refusal(Exception):
 def require_dye(views: Sequence[DyeView]) -> None:
     """Every camera must have seen dye."""
     blank = [view.name for view in views if not (view.mask & view.valid).any()]
-    if len(blank) == len(views):
+    if len(views) - len(blank) < 2:
         raise Refusal(
-            "No dye was found in the soil by any camera. Check that the footage covers the time when the dye "
-            "ran and starts before it. If the dye is faint, pick its colour or trace it in `tracer view`."
+            f"No dye was found in the soil in {_listed(blank)}. Check that the footage covers the time when "
+            "the dye ran and starts before it. If the dye is faint, pick its colour or trace it by hand in "
+            "`tracer view`."
         )
     if blank:
         raise Refusal(

@@ -1,0 +1,46 @@
+import ast
+import re
+
+import pytest
+from shared_data import ROOT
+
+# Each may import from the groups before it, and from its own.
+ORDER = [
+    "_version arrays cache compiled errors progress tables toml_files writing",
+    "optics",
+    "footage",
+    "soil",
+    "calibration",
+    "plume",
+    "path",
+    "simulate",
+    "editing experiment observing result rigging scaffold",
+    "export measure pipeline",
+    "campaign",
+    "viewer",
+    "cli __init__ __main__",
+]
+RANK = {name: rank for rank, names in enumerate(ORDER) for name in names.split()}
+
+
+def test_data_flows_one_way():
+    backwards = []
+    for file in (ROOT / "tracer").rglob("*.py"):
+        own = file.relative_to(ROOT / "tracer").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            used = isinstance(node, ast.ImportFrom) and re.match(r"tracer\.(\w+)", node.module or "")
+            if used and RANK[used[1]] > RANK[own]:
+                backwards.append(f"{file.relative_to(ROOT)} imports {node.module}")
+    assert not backwards
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_links_in_the_manual_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
