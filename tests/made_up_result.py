@@ -81,17 +81,15 @@ def good_result(folder, name="Soil A", **changes):
     return Result(experiment, Observation(Rig(cell, fits), views), tracing, conductivity, checksums)
 
 
-def refused_result(folder, calibrated=True):
-    """Dye that stalls half way, or cameras that could not be calibrated at all."""
+def refused_result(folder, with_path=True):
+    """Dye that stalls half way, with the path so far or with none."""
     refusal = "The dye stops 50 mm above the floor. Film until it comes out."
     good = good_result(folder, tortuosity=None, refusal=refusal, branches=(), transit_s=None)
-    if calibrated:
+    if with_path:
         return replace(
             good, tracing=replace(good.tracing, path=centreline(good.tracing.path.points_mm[:200]))
         )
-    refusal = "cam1.mp4: the cell was not found. Give its corners."
-    observation = Observation(None, good.observation.views, refusal)
-    return replace(good, observation=observation, tracing=Tracing(100.0, (), refusal=refusal))
+    return replace(good, tracing=Tracing(100.0, good.tracing.cameras, refusal=refusal))
 
 
 def _corners(camera, cell):

@@ -6,7 +6,7 @@ from pathlib import Path
 from tracer.cache import checksum, remembered
 from tracer.experiment import Experiment, load_experiment
 from tracer.observing import read_cameras
-from tracer.path import Guides, Tracing, trace_path
+from tracer.path import Guides, trace_path
 from tracer.progress import Progress, silent
 from tracer.result import Observation, Result
 from tracer.soil import Liquid, estimate_conductivity, load_soil
@@ -59,16 +59,13 @@ def observe(experiment: Experiment, progress: Progress = silent) -> Observation:
 
 def analyse(experiment: Experiment, observation: Observation, progress: Progress = silent) -> Result:
     """Trace the path and estimate the conductivity, without opening the footage."""
-    if observation.rig is None:
-        tracing = Tracing(experiment.geometry.height_mm, cameras=(), refusal=observation.refusal)
-    else:
-        tracing = trace_path(
-            observation.rig,
-            observation.views,
-            guides=Guides(**dict(experiment.path)),
-            time_offsets_s=[camera.time_offset_s for camera in experiment.camera],
-            progress=progress,
-        )
+    tracing = trace_path(
+        observation.rig,
+        observation.views,
+        guides=Guides(**dict(experiment.path)),
+        time_offsets_s=[camera.time_offset_s for camera in experiment.camera],
+        progress=progress,
+    )
     fluid, tortuosity = experiment.fluid, tracing.tortuosity
     conductivity = estimate_conductivity(
         load_soil(experiment.soil),

@@ -12,15 +12,10 @@ from tracer.soil import Conductivity
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The calibrated cameras and the dye in each one's view: all that needs the footage.
+    """The calibrated cameras and the dye in each one's view: all that needs the footage."""
 
-    Where a camera could not be calibrated, `rig` is None, `refusal` says why, and the views cover the whole
-    pictures.
-    """
-
-    rig: Rig | None
+    rig: Rig
     views: tuple[DyeView, ...]
-    refusal: str | None = None
     checksums: dict[Path, str] = field(default_factory=dict)
 
 
@@ -57,6 +52,6 @@ class Result:
     def warnings(self) -> list[str]:
         """Every doubt from every stage, after the reason for a refusal if there was one."""
         rig, views = self.observation.rig, self.observation.views
-        found = [self.tracing.refusal, *self.tracing.warnings, *(rig.warnings if rig else ())]
+        found = [self.tracing.refusal, *self.tracing.warnings, *rig.warnings]
         found += [warning for view in views for warning in view.warnings]
         return [warning for warning in dict.fromkeys([*found, *self.conductivity.warnings]) if warning]

@@ -18,8 +18,8 @@ def written(result):
     return folder
 
 
-@pytest.fixture(scope="session", params=["stalled", "uncalibrated"])
+@pytest.fixture(scope="session", params=["stalled", "pathless"])
 def refused(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp(request.param)
-    write_result(refused_result(folder, calibrated=request.param == "stalled"), folder)
+    write_result(refused_result(folder, with_path=request.param == "stalled"), folder)
     return folder

@@ -190,7 +190,7 @@ def test_a_refused_run_shows_its_pictures_and_exports_no_path(refused):
 
 def test_a_refusal_leaves_the_earlier_result_readable(written, tmp_path):
     folder = shutil.copytree(written, tmp_path / "out")
-    kept = write_result(refused_result(tmp_path, calibrated=False), folder)
+    kept = write_result(refused_result(tmp_path, with_path=False), folder)
     assert summary_of(kept) == summary_of(written)
     assert load_result(kept).tracing.tortuosity
     assert not (folder / "path.csv").exists() and not (folder / "figures" / "scale.svg").exists()

@@ -83,5 +83,5 @@ def test_a_refused_run_says_why_and_what_to_try(browser, refused):
         text = page.inner_text("main")
         assert page.locator(".views img").count() == 2
     assert "What to try" in text
-    assert "stops 50 mm above" in text or "cell was not found" in text
+    assert "stops 50 mm above" in text
     assert "τ =" not in text and "None" not in text

@@ -150,9 +150,9 @@ def test_a_second_experiment_keeps_off_the_first_ones_result(folder):
     assert (workspace.finding, workspace.folder.name) == (None, "result-b")
 
 
-@pytest.mark.parametrize("calibrated", [True, False])
-def test_a_refusal_shows_its_reason_and_no_number(viewer, tmp_path, calibrated):
-    result = refused_result(tmp_path, calibrated)
+@pytest.mark.parametrize("with_path", [True, False])
+def test_a_refusal_shows_its_reason_and_no_number(viewer, tmp_path, with_path):
+    result = refused_result(tmp_path, with_path)
     write_result(result, tmp_path / "result")
     viewer.open(tmp_path / "result", plugin="seepage-tracer")
     workspace = open_workspace(tmp_path / "result")

@@ -81,7 +81,6 @@ def _summary(result: "Result") -> Table:
     for key, method in _METHODS.items():
         if (value := result.conductivity_m_s[key]) is not None:
             table.add_row(f"K, {method}", f"{value:.3g} m/s", f"{100 * value:.3g} cm/s, for water")
-    if result.observation.rig:
-        misses = ", ".join(f"{fit.rms_px:.2f}" for fit in result.observation.rig.fits)
-        table.add_row("Calibration residuals", f"{misses} px")
+    misses = ", ".join(f"{fit.rms_px:.2f}" for fit in result.observation.rig.fits)
+    table.add_row("Calibration residuals", f"{misses} px")
     return table

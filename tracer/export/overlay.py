@@ -37,15 +37,12 @@ def panels(saved: SavedResult) -> tuple[list[Picture], dict[str, str]]:
     """One picture a camera, cut to the cell, and the colour of each kind of line in them."""
     tracing = saved.tracing
     pictures, drawn = [], set()
-    for index, view in enumerate(saved.views):
+    for view, camera in zip(saved.views, tracing.cameras, strict=True):
         picture, place = _enlarged(view)
-        lines = []
-        if index < len(tracing.cameras):
-            lines += [("Fitted cell", edge) for edge in _cell_lines(tracing.cameras[index], saved.cell)]
+        lines = [("Fitted cell", edge) for edge in _cell_lines(camera, saved.cell)]
         if not tracing.tortuosity:
             lines += [("Dye found", outline) for outline in _dye_outlines(view)]
-        if index < len(tracing.cameras):
-            lines += _path_lines(tracing.cameras[index], saved.cell, tracing)
+        lines += _path_lines(camera, saved.cell, tracing)
         for kind, pixels in lines:
             if runs := _runs(place(pixels)):
                 colour = tuple(bytes.fromhex(COLOURS[kind][1:]))

@@ -44,7 +44,7 @@ class SavedView:
 
 @dataclass(frozen=True, eq=False)
 class SavedResult:
-    """A result read back from its folder. `tracing.cameras` is empty if the run could not calibrate.
+    """A result read back from its folder.
 
     Attributes:
         experiment_relative: The way from the result folder to the experiment file, when it was written.
@@ -91,8 +91,8 @@ def saved_form(result: "Result", folder: Path) -> SavedResult:
     rig, tracing, file = result.observation.rig, result.tracing, result.experiment.file
     return SavedResult(
         name=result.experiment.name,
-        cell=rig.cell if rig else result.experiment.geometry,
-        tracing=replace(tracing, cameras=tracing.cameras or (rig.cameras if rig else ())),
+        cell=rig.cell,
+        tracing=tracing,
         conductivity_m_s=result.conductivity_m_s,
         warnings=tuple(result.warnings),
         views=tuple(SavedView(v.name, v.picture, v.mask, v.region) for v in result.observation.views),

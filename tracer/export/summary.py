@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import datetime
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -134,25 +135,17 @@ def has_surface(tracing: Tracing) -> bool:
 
 
 def _cameras(result: "Result") -> list[dict[str, Any]]:
-    rig, tracing = result.observation.rig, result.tracing
-
-    def nth(values: tuple[Any, ...], index: int) -> Any:
-        return values[index] if index < len(values) else None
-
-    cameras = []
-    for index, settings in enumerate(result.experiment.camera):
-        fit = nth(rig.fits if rig else (), index)
-        camera = nth(tracing.cameras, index) or (fit and fit.camera)
-        name = settings.footage[0].name if settings.footage else f"Camera {index + 1}"
-        cameras.append(
-            {
-                "name": fit.name if fit else name,
-                "time_offset_s": nth(tracing.time_offsets_s, index),
-                "misfit": nth(tracing.misfits, index),
-                "calibration": fit and {"method": fit.method, "rms_px": fit.rms_px, "rms_mm": fit.rms_mm},
-                "azimuth_deg": camera and camera.azimuth_deg,
-                "distance_mm": camera and camera.distance_mm,
-                "model": camera and asdict(camera),
-            }
-        )
-    return cameras
+    tracing = result.tracing
+    each = zip_longest(result.observation.rig.fits, tracing.cameras, tracing.time_offsets_s, tracing.misfits)
+    return [
+        {
+            "name": fit.name,
+            "time_offset_s": offset_s,
+            "misfit": misfit,
+            "calibration": {"method": fit.method, "rms_px": fit.rms_px, "rms_mm": fit.rms_mm},
+            "azimuth_deg": camera.azimuth_deg,
+            "distance_mm": camera.distance_mm,
+            "model": asdict(camera),
+        }
+        for fit, camera, offset_s, misfit in each
+    ]

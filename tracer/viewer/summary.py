@@ -35,7 +35,7 @@ def details(workspace: Workspace) -> str:
     if finding is None or not workspace.current:
         return "<p>Press <b>Run</b> to trace the dye with these settings.</p>"
     parts = [f"<p>{_doubt(escape(workspace.shortened(warning)))}</p>" for warning in finding.warnings]
-    if finding.tracing.tortuosity is None and finding.tracing.cameras:
+    if finding.tracing.tortuosity is None:
         parts.append("<p>If you can see the dye's way yourself, trace it in the <b>Correct</b> tab.</p>")
     parts += [_path_table(finding), _conductivity_table(finding)]
     if notes := finding.soil["notes"]:

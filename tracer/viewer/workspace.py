@@ -91,7 +91,7 @@ class Workspace:
 
     def fit(self, camera: int) -> CameraFit | str | None:
         """A camera's calibration, or why it has none. None until that has been worked out."""
-        if (finding := self.aligned) and finding.live and finding.live.observation.rig:
+        if (finding := self.aligned) and finding.live:
             return finding.live.observation.rig.fits[camera]
         return self._fits.get(_sight(self.experiment, camera)) if self.experiment else None
 
