@@ -1,5 +1,6 @@
 """The stages of a run, in order."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -12,6 +13,11 @@ from tracer.result import Observation, Result
 from tracer.soil import Liquid, estimate_conductivity, load_soil
 
 __all__ = ["analyse", "observe", "run"]
+
+_ENTRY_MISSED = (
+    "No camera saw the dye enter the soil, so there is no transit time, and the times and speeds near the "
+    "inlet are guesses. Start a camera, and any window_s, before the dye."
+)
 
 
 def run(
@@ -66,6 +72,8 @@ def analyse(experiment: Experiment, observation: Observation, progress: Progress
         time_offsets_s=[camera.time_offset_s for camera in experiment.camera],
         progress=progress,
     )
+    if tracing.transit_s and all(view.started_late and not view.transient for view in observation.views):
+        tracing = replace(tracing, transit_s=None, warnings=(*tracing.warnings, _ENTRY_MISSED))
     fluid, tortuosity = experiment.fluid, tracing.tortuosity
     conductivity = estimate_conductivity(
         load_soil(experiment.soil),
