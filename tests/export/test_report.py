@@ -6,7 +6,10 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from made_up_result import good_result
 from PIL import Image
+
+from tracer.export import write_result
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -54,7 +57,7 @@ def test_the_report_leads_with_the_result_and_keeps_users_text(browser, result, 
     order = [
         *("τ = 1.510", "1.490 to 1.540", "Kozeny–Carman", "A <b>hand</b> passed.", "simulated footage only"),
         *("The path in 3D", "相机2.mp4", "τ against scale", "The front's advance", "Spread.", "Grading."),
-        *("The Kozeny–Carman solver", "Residual", "Methods", "cell.inner_mm"),
+        *("The Kozeny–Carman solver", "Residual", "Methods", "A tube round", "cell.inner_mm"),
     ]
     places = [text.index(words) for words in order]
     assert places == sorted(places)
@@ -85,3 +88,10 @@ def test_a_refused_run_says_why_and_what_to_try(browser, refused):
     assert "What to try" in text
     assert "stops 50 mm above" in text
     assert "τ =" not in text and "None" not in text
+
+
+def test_lumpy_dye_has_its_own_methods_and_causes(tmp_path):
+    write_result(good_result(tmp_path, lumpy=True, uncertainty={"pores": 0.02, "route": 0.03}), tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "from pore to pore, in their order of filling" in page and "A tube round" not in page
+    assert page.index("Other possible ways") < page.index("Bends as small as a pore")

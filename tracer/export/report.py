@@ -20,6 +20,20 @@ from tracer.soil import METHODS
 _JPEG_QUALITY = 85
 # Enough to show a plume's shape, and few enough to turn smoothly without a graphics card.
 _MOST_DYE_POINTS = 4000
+_CAUSES = {
+    "noise": "Noise in the pictures",
+    "calibration": "The cameras' calibration",
+    "views": "Disagreement between the views",
+    "smoothing": "Smoothing of the path",
+    "thickness": "The dye's thickness in bends",
+    "route": "Other possible ways through the dye",
+    "model": "The method's remaining error",
+    "pores": "Bends as small as a pore",
+    "order": "Unknown order in which the pores filled",
+    "bridges": "Stretches that were not seen",
+    "clicks": "Error of the clicks",
+    "spacing": "Bends between the clicks",
+}
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -45,6 +59,7 @@ def report_html(
         run=summary,
         decimals=tortuosity_decimals(summary["tortuosity"]),
         methods=METHODS,
+        causes=_CAUSES,
         charts={
             name: _embedded(figures[file], file[-3:])
             for name, file in FIGURE_FILES.items()
