@@ -86,6 +86,12 @@ def test_mirrored_names_are_named(azimuth_deg, words):
         fit_corners(CUBE, renamed(clicks(camera_at(azimuth_deg)), *words), hints(azimuth_deg))
 
 
+@pytest.mark.parametrize("wrong", [{"inner_mm": (100, 100, 106)}, {"wall_mm": 12}])
+def test_a_wrong_cell_size_is_not_blamed_on_a_corner_alone(wrong):
+    with pytest.raises(InputError, match=r"cell\.inner_mm.*cell\.wall_mm"):
+        fit_corners(replace(CUBE, **wrong), clicks(camera_at(40)), hints())
+
+
 def test_a_misclicked_corner_is_named():
     corners = clicks(camera_at(120))
     corners["top_back_left"] = tuple(np.add(corners["top_back_left"], (4, 25)))

@@ -179,14 +179,15 @@ def _diagnosis(cell: Cell, corners: Corners, hints: Hints) -> str:
         others = {other: at for other, at in corners.items() if other != name}
         if camera := works(cell, others, hints):
             suspects.append((rms(misses_px(cell, others, camera)), name, camera))
+    size = " × ".join(f"{side:g}" for side in np.ptp(cell.outer_box_mm, axis=0))
     if suspects:
         _, name, camera = min(suspects, key=lambda suspect: suspect[0])
         (u, v), (right_u, right_v) = corners[name], camera.project(cell.corners_mm[name])
         return (
             f"the corner {name} is at [{u:g}, {v:g}], but the others put it near [{right_u:.0f}, "
-            f"{right_v:.0f}]. Mark it again on the outside of the wall, or leave it out."
+            f"{right_v:.0f}]. Mark it again on the outside of the wall, or leave it out. If it is right, "
+            f"check cell.inner_mm and cell.wall_mm, which make the cell {size} mm outside."
         )
-    size = " × ".join(f"{side:g}" for side in np.ptp(cell.outer_box_mm, axis=0))
     return (
         f"the corners do not fit the proportions of a cell that is {size} mm outside. Check cell.inner_mm "
         "(x, y, then height) and cell.wall_mm, and that each corner is an outer one with the right name."
