@@ -74,3 +74,19 @@ def test_any_value_anywhere_is_read_or_explained(setting, value):
         assert len(parse_experiment("\n".join(lines), SAMPLE).camera) == 3
     except tracer.InputError as problem:
         assert key in str(problem) or "format" in key or "camera[" in str(problem)
+
+
+@pytest.mark.parametrize(
+    ("line", "name"), [("a = [1\uff0c2]", "fullwidth comma"), ("a =\u00a01", "no-break space")]
+)
+def test_punctuation_that_only_looks_right_is_named(line, name):
+    with pytest.raises(tracer.InputError, match=f"line 2.*{name}"):
+        parse_experiment(f"# 试验\n{line}", SAMPLE)
+
+
+@pytest.mark.parametrize("name", ["", "cam1.mp4", "grading.csv"])
+def test_footage_in_place_of_an_experiment_points_to_init(tmp_path, name):
+    (tmp_path / "cam1.mp4").write_bytes(b"\0\0\0 ftypisom")
+    (tmp_path / "grading.csv").write_text("size_mm,passing")
+    with pytest.raises(tracer.InputError, match="tracer init"):
+        tracer.load_experiment(tmp_path / name)

@@ -6,7 +6,7 @@ from shared_data import ROOT
 
 # Each may import from the groups before it, and from its own.
 ORDER = [
-    "_version arrays cache compiled errors progress tables toml_files writing",
+    "_version arrays cache compiled errors progress tables text_files toml_files writing",
     "optics",
     "footage",
     "soil",

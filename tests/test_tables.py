@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tracer import InputError, tables
-from tracer.tables import cell_name, parse_number, read_columns, read_rows, read_text, safe_cell
+from tracer import InputError, text_files
+from tracer.tables import cell_name, parse_number, read_columns, read_rows, safe_cell
+from tracer.text_files import read_text
 
 UNICODE = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 
@@ -33,6 +34,18 @@ def test_text_as_notepad_saves_it(write, text, encoding):
     assert read_text(write(text.replace("\n", "\r\n"), encoding)) == text
 
 
+@pytest.mark.parametrize(("name", "page"), [("모래", "cp949"), ("编号,粒径(毫米),累计百分含量", "cp936")])
+def test_hangul_is_told_from_chinese_by_the_machines_code_page(write, monkeypatch, name, page):
+    monkeypatch.setattr("locale.getencoding", lambda: page)
+    assert read_text(write(name, page)) == name
+
+
+@pytest.mark.parametrize("name", ["透明土", "Körnung, Größe"])
+def test_one_pasted_byte_does_not_garble_utf_8(tmp_path, name):
+    (path := tmp_path / "mixed.txt").write_bytes(name.encode() + b" at 20 \xb0C")
+    assert read_text(path) == f"{name} at 20 °C"
+
+
 def test_unreadable_files_are_named(write, tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"absent\.csv does not exist"):
         read_text(tmp_path / "absent.csv")
@@ -42,7 +55,7 @@ def test_unreadable_files_are_named(write, tmp_path, monkeypatch):
         read_text(write("粒径", "gbk"), "utf-8")
     with pytest.raises(InputError, match="not an encoding"):
         read_text(write("a"), "klingon")
-    monkeypatch.setattr(tables, "MAX_BYTES", 5)
+    monkeypatch.setattr(text_files, "MAX_BYTES", 5)
     with pytest.raises(InputError, match="too large"):
         read_text(write("123456"))
 

@@ -12,7 +12,7 @@ from tomlkit.items import AoT, Array, Comment, InlineTable, Table, Whitespace
 
 from tracer.errors import InputError
 from tracer.experiment import Experiment, parse_experiment
-from tracer.tables import decode, read_bytes, read_text
+from tracer.text_files import decode, read_bytes, read_text
 from tracer.writing import write_whole
 
 __all__ = ["Draft", "Key"]

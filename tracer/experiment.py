@@ -12,8 +12,9 @@ from pydantic import (
     model_validator,
 )
 
+from tracer.errors import InputError
 from tracer.soil.settings import SoilSettings
-from tracer.tables import read_text
+from tracer.text_files import read_text
 from tracer.toml_files import File, Number, Positive, Table, beside_file, checked, parse_toml, suggestion
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ FORMAT = 1
 MOST_CAMERAS = 8
 MOST_WAYPOINTS = 2000
 SMALLEST_CELL_MM, LARGEST_CELL_MM = 20.0, 2000.0
+
+_HOW_TO_START = "Give an experiment's .toml file, or write one with `tracer init` on the footage's folder."
 
 
 def _cell_side(side_mm: float) -> float:
@@ -198,7 +201,15 @@ def load_experiment(file: str | PathLike[str]) -> Experiment:
     path = Path(file)
     if path.is_dir():
         path /= "experiment.toml"
-    return parse_experiment(read_text(path), path)
+        if not path.exists():
+            raise InputError(f"{path} does not exist. {_HOW_TO_START}")
+    try:
+        return parse_experiment(read_text(path), path)
+    except InputError:
+        # Notepad may have added .txt. For a video or a sieve file, advice on TOML would mislead.
+        if path.is_file() and path.suffix.lower() not in ("", ".toml", ".txt"):
+            raise InputError(f"{path} is not an experiment file. {_HOW_TO_START}") from None
+        raise
 
 
 def parse_experiment(text: str, file: Path) -> Experiment:

@@ -1,6 +1,5 @@
-"""The one place that decodes users' text files and the tables in them."""
+"""The one place that splits users' text files into cells and numbers."""
 
-import codecs
 import csv
 import io
 import math
@@ -15,34 +14,22 @@ import numpy as np
 
 from tracer.arrays import Floats
 from tracer.errors import InputError
+from tracer.text_files import decode, read_bytes
 
 __all__ = [
     "Table",
     "cell_name",
     "decimal_mark",
-    "decode",
     "parse_number",
-    "read_bytes",
     "read_columns",
     "read_rows",
     "read_table",
-    "read_text",
     "safe_cell",
     "split_table",
 ]
 
-MAX_BYTES = 100_000_000  # The largest site investigations are a tenth of this.
 SNIFFED_LINES = 300  # Enough to get past any title block.
 
-# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["gb18030", "cp950", "cp932", "cp949", "cp1250", "cp1251", "cp1252", "cp1253"]
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
@@ -57,87 +44,6 @@ class Table:
     rows: list[list[str]]
     encoding: str
     separator: str
-
-
-def read_bytes(path: str | Path) -> bytes:
-    """The contents of a user's file, or an `InputError` that says why there are none."""
-    path = Path(path)
-    try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Give the name of a file in it.")
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1) if path.stat().st_size <= MAX_BYTES else None
-    except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check its name and folder.") from None
-    except OSError as problem:
-        reason = problem.strerror or problem
-        raise InputError(f"{path} cannot be read ({reason}). Close any program that has it open.") from None
-    if data is None or len(data) > MAX_BYTES:
-        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a table or a text file.")
-    return data
-
-
-def decode(data: bytes, source: str | Path, encoding: str | None = None) -> tuple[str, str]:
-    """The text in `data`, with plain line ends, and the name of its encoding. Errors name `source`."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{source} is a workbook or a document, not text. Save it as CSV or plain text.")
-    encoding = encoding or _guess_encoding(data)
-    try:
-        text = data.decode(encoding)
-    except LookupError:
-        raise InputError(f"{encoding!r} is not an encoding. Try utf-8, utf-16, gbk or cp1252.") from None
-    except UnicodeError:
-        raise InputError(f"{source} cannot be read as {encoding} text. Save it again as UTF-8.") from None
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise InputError(f"{source} is not a text file. Save it as CSV or plain text.")
-    return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text, encoding.removesuffix("-sig")
-
-
-def read_text(path: str | Path, encoding: str | None = None) -> str:
-    """The text of a file saved as UTF-8, UTF-16, GBK or in a Windows code page."""
-    return decode(read_bytes(path), path, encoding)[0]
-
-
-def _guess_encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    head = data[:4096]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 10:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    utf8 = _decodes(data, "utf-8")
-    # A few GBK characters, such as 前 and 图片, happen to be valid UTF-8 for rare phonetic letters.
-    if utf8 and (not re.search(rb"[\xc6-\xca][\xa1-\xbf]", data) or re.search(rb"[\xe0-\xf4]", data)):
-        return "utf-8"
-    if _decodes(data, "gb18030") and _looks_chinese(data):
-        return "gb18030"
-    if utf8:
-        return "utf-8"
-    western = "cp1252" if _decodes(data, "cp1252") else "latin-1"
-    # Accents and symbols stand alone or in pairs; other scripts fill whole words.
-    if not re.search(rb"[\x80-\xff]{3}|([\x81-\x9f][\x40-\xfc]){3}", data):
-        return western
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(data, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else western
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeError:
-        return False
-    return True
-
-
-def _looks_chinese(data: bytes) -> bool:
-    """Whether most byte pairs are everyday GB 2312 characters. Statistical detectors fail on short files."""
-    pairs = re.findall(rb"[\x81-\xfe].", data[:1_000_000], re.DOTALL)
-    everyday = sum(0xA1 <= first <= 0xD7 and second >= 0xA1 for first, second in pairs)
-    return everyday >= 0.5 * len(pairs) > 0
 
 
 def split_table(text: str, source: str | Path) -> tuple[list[list[str]], str]:

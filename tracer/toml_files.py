@@ -1,7 +1,9 @@
 """Settings that users type: TOML read forgivingly, and its faults put in plain words."""
 
 import difflib
+import re
 import tomllib
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
@@ -49,13 +51,11 @@ def parse_toml(text: str, file: Path, newest_format: int) -> dict[str, Any]:
     """The settings in a file's text, with every key in lower case."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(f"{file} has over {MOST_CHARACTERS:,} characters. Is it the right file?")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
-        settings = _lower_keys(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")), file)
+        settings = _lower_keys(tomllib.loads(text), file)
     except (tomllib.TOMLDecodeError, RecursionError) as problem:
-        raise InputError(
-            f"{file}: this is not valid TOML: {problem}. Put text in straight quotes, and write decimals "
-            "with a point and paths with / in place of \\."
-        ) from None
+        raise InputError(f"{file}: this is not valid TOML: {problem}. {_remedy(problem, text)}") from None
     if isinstance(version := settings.get("format"), int) and version > newest_format:
         raise InputError(
             f"{file} is of format {version}, but this tracer reads up to {newest_format}. Upgrade tracer."
@@ -83,6 +83,16 @@ def suggestion(typed: str, known: Sequence[str]) -> str:
     """The known word that was probably meant, or else all of them."""
     close = difflib.get_close_matches(typed, known, n=1)
     return f"Did you mean {close[0]}?" if close else f"The choices here are {', '.join(known)}."
+
+
+def _remedy(problem: Exception, text: str) -> str:
+    """A full-width comma or a no-break space looks right on the screen, so it is named."""
+    if place := re.search(r"line (\d+), column (\d+)", str(problem)):
+        character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+        if not character.isascii() and not character.isalpha():
+            name = unicodedata.name(character, "special character").lower()
+            return f"There is a {name} there. Type it again with an English keyboard layout."
+    return "Put text in straight quotes, and write decimals with a point and paths with / in place of \\."
 
 
 def _lower_keys(value: Any, file: Path) -> Any:

@@ -16,7 +16,7 @@ from tracer.errors import InputError
 from tracer.optics import Camera, Cell
 from tracer.optics.camera import ADJUSTABLE
 from tracer.optics.cell import CORNERS
-from tracer.tables import read_text
+from tracer.text_files import read_text
 from tracer.writing import write_whole
 
 FORMAT = 1

@@ -9,7 +9,8 @@ from tracer.arrays import Floats
 from tracer.calibration.rig import Rig
 from tracer.errors import InputError
 from tracer.optics import triangulate
-from tracer.tables import read_bytes, read_columns
+from tracer.tables import read_columns
+from tracer.text_files import read_bytes
 from tracer.writing import write_whole
 
 MOST_ROWS = 1_000_000

@@ -14,7 +14,7 @@ from tracer.errors import InputError
 from tracer.experiment import load_experiment
 from tracer.soil import ReadingOptions, SoilSettings
 from tracer.soil.conductivity import MAX_TORTUOSITY
-from tracer.tables import read_text
+from tracer.text_files import read_text
 from tracer.toml_files import File, Number, Positive, Table, checked, parse_toml
 
 FORMAT = 1

@@ -11,7 +11,7 @@ from tracer.arrays import Floats
 from tracer.errors import InputError
 from tracer.measure import polylines
 from tracer.measure.drawing import OWN_MARK, Drawing, Piece
-from tracer.tables import read_bytes
+from tracer.text_files import read_bytes
 
 rhino3dm: Any = _rhino3dm  # Its type stubs lack much of what it has.
 

@@ -13,7 +13,7 @@ from tracer.export.names import SUMMARY
 from tracer.path import Tracing
 from tracer.plume import DyeView
 from tracer.result import Result
-from tracer.tables import read_text
+from tracer.text_files import read_text
 
 # Reading more than this would hold up the window for over a second a file.
 _MOST_CHECKED_BYTES = 500_000_000

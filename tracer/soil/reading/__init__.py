@@ -17,7 +17,7 @@ from tracer.soil.reading.sheets import Sheet, text_sheet, workbook_sheets
 from tracer.soil.reading.specimen import Specimen
 from tracer.soil.reading.table import SieveTable, read_sieve_table
 from tracer.soil.settings import ReadingOptions
-from tracer.tables import decode, read_bytes
+from tracer.text_files import decode, read_bytes
 
 __all__ = ["Specimen", "read_grading", "read_gradings"]
 
