@@ -36,6 +36,11 @@ class Bounds:
         """How far (..., 3 or more) points are from the outlet's plane; negative beyond it."""
         return self.outlet_mm - points[..., :3] @ self.outward
 
+    def drains(self, branch: Floats, voxel_mm: float) -> bool:
+        """Whether a branch comes from afar to the outlet's plane. A pocket beside the outlet does not."""
+        first, last = self.to_outlet(branch[[0, -1]])
+        return bool(last < _NEAR_VOXELS * voxel_mm < first / 3)
+
     def cut(self, rows: Floats) -> Floats:
         """The part of a curve from its last leaving the top to its first reaching the outlet.
 

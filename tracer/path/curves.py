@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from tracer.arrays import Floats, Mask
+from tracer.arrays import Floats, Ints, Mask
 
 
 def distance_along(points: Floats) -> Floats:
@@ -46,8 +46,12 @@ def ruler_length(points: Floats, ruler: float) -> float:
     return float(np.mean([length_of(at_distance(points, along)) for along in marks]))
 
 
+def close_returns(points: Floats, within: float) -> Ints:
+    """(M, 2) pairs of an earlier and a much later point that lie within a distance of each other."""
+    pairs = KDTree(points[:, :3]).query_pairs(within, output_type="ndarray")
+    return pairs[np.ptp(distance_along(points)[pairs], axis=1) > 4 * within]
+
+
 def doubled_back(points: Floats, within: float) -> Mask:
     """Which points have a far-off part of the curve within a distance of them."""
-    along = distance_along(points)
-    pairs = KDTree(points[:, :3]).query_pairs(within, output_type="ndarray")
-    return np.isin(np.arange(len(points)), pairs[np.ptp(along[pairs], axis=1) > 4 * within])
+    return np.isin(np.arange(len(points)), close_returns(points, within))

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from skimage.graph import MCP_Geometric
 
 from tracer.arrays import Floats
-from tracer.path.curves import distance_along, doubled_back, length_of, resample, smooth
+from tracer.path.curves import close_returns, distance_along, doubled_back, length_of, resample, smooth
 from tracer.path.fitting import Fit
 from tracer.path.misfit import linearise, predict
 from tracer.path.refining import EVEN, KNOT_VOXELS, Problem
@@ -37,14 +37,15 @@ def explain_leftovers(
     Returns:
         The new fit, and by how many millimetres the path would change if the close calls went the other way.
     """
-    doubt_mm, tried_mm = 0.0, np.empty((0, 3))
+    fit, doubt_mm, tried_mm = _without_spurs(problem, fit), 0.0, np.empty((0, 3))
     for _ in range(MOST_BRANCHES):
         spine = _largest_leftover(fit, tomograph, tried_mm)
         if spine is None:
             break
         tried_mm = np.vstack([tried_mm, spine[-1]])
         readings = [problem.refine([*fit.tubes, _branch(problem, fit, spine)], fit.optics, rounds=2)]
-        if _flow_share(readings[0].tubes[-1].rows(), fit) > _FULL_FLOW:
+        side = readings[0].tubes[-1].rows()
+        if _flow_share(side, readings[0]) > _FULL_FLOW and not problem.bounds.drains(side, problem.voxel_mm):
             readings += _as_detour(problem, fit, spine, terrain)
         before, *misfits = _misfits(problem, [fit, *readings])
         if min(misfits) * _TIE > before:
@@ -53,15 +54,46 @@ def explain_leftovers(
             doubt_mm += np.ptp([length_of(problem.path_of(reading)) for reading in readings])
         # A branch has more freedom to fit, so a detour that fits nearly as well is the likelier.
         fit = readings[-1] if misfits[-1] < _TIE * misfits[0] else readings[0]
-    return fit, doubt_mm
+    return _strongest_way(problem, fit), doubt_mm
+
+
+def _without_spurs(problem: Problem, fit: Fit) -> Fit:
+    """The path without its trips out and back. A lone tube makes these into a branch, to explain its dye."""
+    rows = resample(problem.path_of(fit), problem.voxel_mm / 2)
+    pinned = KDTree(rows[:, :3]).query(problem.pins_mm)[1]
+    kept = np.ones(len(rows), bool)
+    within_mm = 2.5 * np.exp(np.median(rows[:, 3]))
+    doubled = doubled_back(rows, within_mm)
+    for out, back in close_returns(rows, within_mm):
+        # A loop that only touches itself is no spur.
+        if doubled[out:back].mean() > 0.5 and not ((out <= pinned) & (pinned <= back)).any():
+            kept[out + 1 : back] = False
+    if kept.all():
+        return fit
+    tube = Tube.through(rows[kept], KNOT_VOXELS * problem.voxel_mm)
+    return problem.refine([tube], fit.optics, rounds=1, steps=0)
+
+
+def _strongest_way(problem: Problem, fit: Fit) -> Fit:
+    """Of the ways to the outlet, the one with the most dye becomes the path, unless the user chose."""
+    for number in range(1, len(fit.tubes) if not len(problem.pins_mm) else 0):
+        path, side = problem.path_of(fit), fit.tubes[number].rows()
+        gap_mm, fork = KDTree(path[:, :3]).query(side[0, :3])
+        drains = problem.bounds.drains(side, problem.voxel_mm) and gap_mm < 3 * problem.voxel_mm
+        if drains and np.median(side[:, 4]) > np.median(path[fork:, 4]):
+            tubes = list(fit.tubes)
+            tubes[0] = Tube.through(np.vstack([path[:fork], side]), KNOT_VOXELS * problem.voxel_mm)
+            tubes[number] = Tube.through(path[fork:], KNOT_VOXELS * problem.voxel_mm)
+            fit = problem.refine(tubes, fit.optics, rounds=2)
+    return fit
 
 
 def _flow_share(rows: Floats, fit: Fit) -> float:
-    """The dye per length of some rows, over that of the path where it comes nearest to them."""
+    """The dye per length of some rows, over that of the path on the stronger side of them."""
     main = fit.tubes[0].rows()
-    distance = KDTree(rows[:, :3]).query(main[:, :3])[0]
-    near = distance <= np.quantile(distance, 0.3)
-    return float(np.exp(np.median(rows[:, 4]) - np.median(main[near, 4])))
+    fork, reach = int(KDTree(rows[:, :3]).query(main[:, :3])[0].argmin()), len(main) // 6
+    sides = main[max(fork - reach, 0) : fork + 1], main[fork : fork + reach]
+    return float(np.exp(np.median(rows[:, 4]) - max(np.median(side[:, 4]) for side in sides)))
 
 
 def _largest_leftover(fit: Fit, tomograph: Tomograph, tried_mm: Floats) -> Floats | None:

@@ -35,8 +35,9 @@ _WAITING = 1.5
 _SAME_MOMENT, _BACKWARDS = 2.0, 30.0
 _NEIGHBOURS = 24
 _ROUNDING_VOXELS = 0.65
-# The length in bends finer than this is known to the share below, by scenes with a known path.
-_FINE_VOXELS, _FINE_DOUBT = 3.0, 0.21
+# Scenes with a known path show a standard error of this share of the length in bends finer than 3 voxels,
+# of this share of the chains' spread, and of this much besides.
+_FINE_VOXELS, _FINE_DOUBT, _SPREAD_DOUBT, _MODEL_DOUBT = 3.0, 0.25, 0.4, 0.03
 # Without the order of arrival, pockets and bends are confused by this much more.
 _ORDERLESS_DOUBT = 0.06
 # A pocket that reaches this far from the path is reported as a branch.
@@ -69,7 +70,7 @@ def follow_lumps(
 
     path, spread = _typical(chains, voxel_mm)
     fine = np.log(length_of(path) / length_of(smooth(path, _FINE_VOXELS * voxel_mm)))
-    causes = {"route": spread, "pores": _FINE_DOUBT * float(fine)}
+    causes = {"route": _SPREAD_DOUBT * spread, "pores": _FINE_DOUBT * float(fine), "model": _MODEL_DOUBT}
     causes |= {} if new_dye else {"order": _ORDERLESS_DOUBT}
     lines = [path, *_pockets(graph, points_mm, path, voxel_mm)]
     path, *branches = (np.column_stack([line, tube[tree.query(line)[1], 3:]]) for line in lines)

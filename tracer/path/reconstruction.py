@@ -205,8 +205,7 @@ def _first_fit(rig: Rig, plume: _Plume, guides: Guides, progress: Progress) -> t
 def _branch(line: Centreline, path: Centreline, bounds: Bounds, voxel_mm: float) -> Branch:
     fork = KDTree(path.points_mm).query(line.points_mm[0])[1]
     whole = np.vstack([path.points_mm[: fork + 1], line.points_mm])
-    # A pocket beside the outlet touches the floor too, but comes from no height.
-    drains = bounds.to_outlet(line.points_mm[-1]) < 3 * voxel_mm < bounds.to_outlet(line.points_mm[0]) / 3
+    drains = bounds.drains(line.points_mm, voxel_mm)
     tortuosity = length_of(bounds.cut(whole)) / bounds.top_mm if drains else None
     return Branch(line, float(path.along_mm[fork]), tortuosity)
 

@@ -70,7 +70,12 @@ class Problem:
         return lines[lines.dyed | (np.diff(bead_shares(tubes, lines).indptr) > 0)]
 
     def refine(
-        self, tubes: Sequence[Tube], optics: Optics, stiffness: Stiffness = THREAD, rounds: int = 4
+        self,
+        tubes: Sequence[Tube],
+        optics: Optics,
+        stiffness: Stiffness = THREAD,
+        rounds: int = 4,
+        steps: int = 6,
     ) -> Fit:
         """Fit the path, which comes first, and any branches."""
         for _ in range(rounds):
@@ -79,7 +84,7 @@ class Problem:
             rows = [self._overshoot(path), *(branch.rows() for branch in tubes[1:])]
             tubes = [Tube.through(each, KNOT_VOXELS * self.voxel_mm) for each in rows]
             pixels = linearise(optics, self.pixels_near(tubes))
-            fit = fit_tubes(tubes, optics, pixels, stiffness, self.pins_mm, steps=6)
+            fit = fit_tubes(tubes, optics, pixels, stiffness, self.pins_mm, steps)
             tubes, optics = fit.tubes, fit.optics
             if abs(length_of(self.path_of(fit)) / length_of(path) - 1) < 0.002:
                 break
