@@ -5,6 +5,8 @@ import hashlib
 import io
 import json
 import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
@@ -246,3 +248,24 @@ def test_figures_keep_users_text_as_text_in_any_thread():
         drawn = set(pool.map(draw, range(6)))
     assert len(drawn) == 1
     assert "级配 $x^$" in drawn.pop()
+
+
+INTERRUPTED_IMPORT = """
+import _thread, signal, sys
+from tracer.export.mesh import plume_stl
+from tracer.path import Tracing
+
+def interrupt(event, arguments, waiting=["networkx"]):  # One of trimesh's optional imports.
+    if event == "import" and arguments[0] in waiting:
+        waiting.clear()
+        _thread.interrupt_main()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(interrupt)
+plume_stl(Tracing(100.0, ()))
+"""
+
+
+def test_ctrl_c_is_heard_while_trimesh_loads():
+    child = subprocess.run([sys.executable, "-c", INTERRUPTED_IMPORT], capture_output=True, text=True)
+    assert child.stderr.splitlines()[-1] == "KeyboardInterrupt"

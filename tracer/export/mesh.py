@@ -1,5 +1,8 @@
 """The plume's surface as a closed mesh, in millimetres."""
 
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+
 import numpy as np
 
 from tracer.arrays import Floats, Ints
@@ -14,6 +17,9 @@ _LEAST_OFFSET, _GREATEST_OFFSET = 0.02, 20.0
 
 def plume_stl(tracing: Tracing) -> bytes:
     """The contents of `plume.stl`: the dye's surface, or a thin tube round a path that has no dye."""
+    # Loading trimesh swallows a KeyboardInterrupt, but only the main thread is ever sent one.
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(import_module, "trimesh").result()
     from trimesh import Trimesh
     from trimesh.exchange.stl import export_stl
 
