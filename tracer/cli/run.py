@@ -54,7 +54,7 @@ def run(
     out.print(result.experiment.name, style="bold", soft_wrap=True)
     out.print(_summary(result))
     for note in result.conductivity.notes:
-        err.print(note, soft_wrap=True)
+        err.print(f"Soil: {note}", soft_wrap=True)
     out.print(f"Check the path on your own pictures in {folder / 'report.html'}", soft_wrap=True)
 
 
