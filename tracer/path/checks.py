@@ -25,7 +25,8 @@ _CLOCK_SCATTER = 0.04
 
 _CAUSES = (
     "Check that no two videos are swapped or from different tests, that each camera's corners and azimuth "
-    "are its own, and that the cell's size and the refractive indices are right."
+    "are its own, that each films until the dye comes out (see window_s), and that the cell's size and the "
+    "refractive indices are right."
 )
 
 
@@ -39,13 +40,14 @@ def require_dye(views: Sequence[DyeView]) -> None:
     if len(views) - len(blank) < 2:
         raise Refusal(
             f"No dye was found in the soil in {_listed(blank)}. Check that the footage covers the time when "
-            "the dye ran and starts before it. If the dye is faint, pick its colour or trace it by hand in "
-            "`tracer view`."
+            "the dye ran and starts before it, and that no mask hides it. If the dye is faint, pick its "
+            "colour or trace it by hand in `tracer view`."
         )
     if blank:
         raise Refusal(
             f"The views disagree: no dye was found in {_listed(blank)}, though it was elsewhere. Check that "
-            "this footage is of the same test and covers the dye's passage, or leave that camera out."
+            "this footage is of the same test and covers the dye's passage and that no mask hides it, or "
+            "leave that camera out."
         )
 
 

@@ -20,6 +20,8 @@ _RESPONSE_SD = np.array([0.3, 0.3, 0.15])
 _PIN_MM = 0.1
 # A step that gains less than this much log-probability is no step.
 _SETTLED = 0.05
+# Half of the dye is cut off where a tube leaves the soil, and it would curl there to mimic a slight swelling.
+_END_SIGMAS, _END_TURN_RAD = 3.5, 0.25
 _DAMPING, _MOST_DAMPING = 0.02, 100.0
 
 
@@ -134,12 +136,15 @@ def _damping_scale(curvature: Floats, shape_unknowns: int) -> Floats:
 
 
 def _shape_precision(tube: Tube, stiffness: Stiffness) -> Floats:
-    def roughness(order: int, sd: float) -> Floats:
+    def roughness(order: int, sd: float | Floats) -> Floats:
         differences = np.diff(np.eye(len(tube.controls)), order, axis=0) / sd
         return differences.T @ differences
 
     knot_mm = float(np.median(np.linalg.norm(np.diff(tube.controls[:, :3], axis=0), axis=1)))
-    bending = roughness(2, stiffness.turn_rad * knot_mm) + roughness(3, stiffness.turn_change_rad * knot_mm)
+    sigma_mm, along_mm = np.exp(tube.controls[1:-1, 3]), knot_mm * np.arange(tube.spans + 1)
+    at_end = np.minimum(along_mm, along_mm[::-1]) < _END_SIGMAS * sigma_mm + knot_mm / 2
+    turn_rad = np.where(at_end, _END_TURN_RAD, stiffness.turn_rad)[:, None]
+    bending = roughness(2, turn_rad * knot_mm) + roughness(3, stiffness.turn_change_rad * knot_mm)
     blocks = [bending] * 3 + [roughness(1, stiffness.log_sigma), roughness(1, stiffness.log_dye)]
     precision = np.zeros((tube.controls.size, tube.controls.size))
     for column, block in enumerate(blocks):

@@ -26,6 +26,8 @@ _CLEAR_SIGMAS = 3.0
 _TIE = 1.03
 # A hairpin carries all of the path's dye. What has less than this share of it is a branch.
 _FULL_FLOW = 0.65
+# Limbs this close look like one thread. Flows in opposite directions do not run side by side for long.
+_TOUCHING_SIGMAS, _LONGEST_LIMB_SIGMAS = 2.5, 6.0
 _BLUR_VOXELS = 0.7
 
 
@@ -62,7 +64,7 @@ def _without_spurs(problem: Problem, fit: Fit) -> Fit:
     rows = resample(problem.path_of(fit), problem.voxel_mm / 2)
     pinned = KDTree(rows[:, :3]).query(problem.pins_mm)[1]
     kept = np.ones(len(rows), bool)
-    within_mm = 2.5 * np.exp(np.median(rows[:, 3]))
+    within_mm = _TOUCHING_SIGMAS * np.exp(np.median(rows[:, 3]))
     doubled = doubled_back(rows, within_mm)
     for out, back in close_returns(rows, within_mm):
         # A loop that only touches itself is no spur.
@@ -153,8 +155,9 @@ def _as_detour(problem: Problem, fit: Fit, spine_mm: Floats, terrain: Terrain) -
     rough = problem.refine([tube, *fit.tubes[1:]], fit.optics, EVEN, rounds=1)
     detoured = problem.refine(rough.tubes, rough.optics, rounds=3)
     rows = resample(problem.path_of(detoured), problem.voxel_mm / 2)
-    doubled = doubled_back(rows, 2 * sigma_mm)
-    return [] if doubled.any() and _flow_share(rows[doubled], fit) < _FULL_FLOW else [detoured]
+    doubled = doubled_back(rows, _TOUCHING_SIGMAS * sigma_mm)
+    long = doubled.sum() * problem.voxel_mm / 2 > 2 * _LONGEST_LIMB_SIGMAS * sigma_mm
+    return [] if long or (doubled.any() and _flow_share(rows[doubled], fit) < _FULL_FLOW) else [detoured]
 
 
 def _misfits(problem: Problem, fits: Sequence[Fit]) -> list[float]:

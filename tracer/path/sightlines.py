@@ -15,6 +15,8 @@ from tracer.plume import DyeView
 _LEGS = 3
 # Through a grazing face one pixel spans millimetres, and blur decides what it shows.
 _MOST_STRETCH = 3.0
+# Rays that stay higher than this share of the soil's height see only the supply tube and any pool.
+_ABOVE_SOIL = 1.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,8 @@ def _of_view(cell: Cell, camera: Camera, view: DyeView, number: int) -> Sightlin
     first, heading = start[:, 0].reshape(*shape, 3), direction[:, 0].reshape(*shape, 3)
     gaps = [np.linalg.norm(np.cross(np.gradient(first, axis=axis), heading), axis=-1) for axis in (0, 1)]
     sharp = np.maximum(*gaps) < _MOST_STRETCH * pitch_mm
-    usable = (view.valid & sharp).ravel() & (route[:, 0] > 0)
+    lowest_mm = start[:, 0, 2] + np.minimum(direction[:, 0, 2] * length[:, 0], 0)
+    usable = (view.valid & sharp).ravel() & (route[:, 0] > 0) & (lowest_mm < _ABOVE_SOIL * cell.height_mm)
 
     dyed = view.mask & view.valid
     clearance = ndimage.distance_transform_edt(~dyed) * pitch_mm if dyed.any() else np.full(shape, np.inf)

@@ -28,7 +28,7 @@ def follow_thread(problem: Problem, fit: Fit, tomograph: Tomograph, terrain: Ter
     path, length_mm = _inside_bends(rows, sharpness), length_of(rows)
     causes = fit_uncertainty(fit, problem.bounds) | {
         "thickness": _THICKNESS_DOUBT * (1 - length_of(_inside_bends(rows, 1.0)) / length_mm),
-        "route": doubt_mm / length_mm / 2,
+        "route": float(doubt_mm / length_mm / 2),
         "model": _MODEL_DOUBT,
     }
     return Course(
