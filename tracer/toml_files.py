@@ -91,7 +91,7 @@ def _remedy(problem: Exception, text: str) -> str:
         character = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
         if not character.isascii() and not character.isalpha():
             name = unicodedata.name(character, "special character").lower()
-            return f"There is a {name} there. Type it again with an English keyboard layout."
+            return f"There is a {name} there. Retype it on an English keyboard layout, with straight quotes."
     return "Put text in straight quotes, and write decimals with a point and paths with / in place of \\."
 
 
