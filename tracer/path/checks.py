@@ -28,6 +28,10 @@ _CAUSES = (
     "are its own, that each films until the dye comes out (see window_s), and that the cell's size and the "
     "refractive indices are right."
 )
+_LUMPY = (
+    "The dye is lumpy, and the way through the lumps is not certain: in about one simulated test in six, the "
+    "truth lay outside the interval. "
+)
 
 
 class Refusal(Exception):
@@ -159,7 +163,7 @@ def check_interval(tortuosity: Interval, lumpy: bool) -> list[str]:
     half_width = tortuosity.high / tortuosity.value - 1
     if half_width <= _WIDE_INTERVAL:
         return []
-    cause = "The dye is lumpy, and the way through the lumps is not certain. " if lumpy else ""
+    cause = _LUMPY if lumpy else ""
     return [
         f"{cause}τ is uncertain by {half_width:.0%} either way. Check the path on your pictures, and quote "
         "the interval with τ."
