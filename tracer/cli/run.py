@@ -15,7 +15,6 @@ NO_PATH = 3
 """The exit status when the input is readable but shows no path that can be trusted."""
 
 app = typer.Typer()
-_METHODS = {"kozeny_carman": "Kozeny–Carman", "kovacs": "Kovacs", "amer_awad": "Amer–Awad"}
 
 
 @app.command()
@@ -59,6 +58,8 @@ def run(
 
 
 def _summary(result: "Result") -> Table:
+    from tracer.soil import METHODS
+
     tracing, table = result.tracing, Table(show_header=False, box=None)
     if tracing.tortuosity and tracing.path:
         tau = tracing.tortuosity
@@ -78,9 +79,11 @@ def _summary(result: "Result") -> Table:
         table.add_row("Flow range", f"{tracing.spread.flow_range_mm:.1f} mm")
     if tracing.branches:
         table.add_row("Branches", str(len(tracing.branches)), "not part of τ")
-    for key, method in _METHODS.items():
+    for key in ("kozeny_carman", "kovacs", "amer_awad"):
         if (value := result.conductivity_m_s[key]) is not None:
-            table.add_row(f"K, {method}", f"{value:.3g} m/s", f"{100 * value:.3g} cm/s, for water")
+            table.add_row(
+                f"K, {METHODS[key].label}", f"{value:.3g} m/s", f"{100 * value:.3g} cm/s, for water"
+            )
     misses = ", ".join(f"{fit.rms_px:.2f}" for fit in result.observation.rig.fits)
     table.add_row("Calibration residuals", f"{misses} px")
     return table

@@ -104,7 +104,7 @@ def _largest_leftover(fit: Fit, tomograph: Tomograph, tried_mm: Floats) -> Float
     model = predict(fit.tubes, fit.optics, linearise(fit.optics, lines, movable=False))
     excess = tomograph.volume(tomograph.solve(lines.absorbance - model, passes=15))
     excess = ndimage.gaussian_filter(excess, _BLUR_VOXELS)
-    excess[..., grid.nearest(np.array([0, 0, height_mm]))[2] + 1 :] = 0
+    excess[..., grid.level(height_mm) + 1 :] = 0
     sigma_mm, dye = np.exp(np.median(fit.tubes[0].controls[:, 3:], axis=0))
     ridge = dye / (2 * np.pi * (sigma_mm**2 + (_BLUR_VOXELS * grid.voxel_mm) ** 2))
 

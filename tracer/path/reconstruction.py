@@ -181,7 +181,7 @@ def _first_fit(rig: Rig, plume: _Plume, guides: Guides, progress: Progress) -> t
     cell, grid = rig.cell, plume.tomograph.grid
     checks.require_dye(plume.views)
     checks.check_agreement(plume.views, plume.misfits)
-    checks.require_in_soil(plume.density[..., : grid.nearest(np.array([0, 0, cell.height_mm]))[2] + 1])
+    checks.require_in_soil(plume.density[..., : grid.level(cell.height_mm) + 1])
     terrain = survey(grid, plume.density, cell.height_mm, guides.points_mm)
     route, bounds = plan_route(terrain, cell, guides)
     if not guides.outlet_mm:

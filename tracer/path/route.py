@@ -43,7 +43,7 @@ class Terrain:
     def layer(self, height_mm: float) -> Ints:
         """(N, 3) voxels of one level."""
         voxels = np.argwhere(np.ones((*self.grid.shape[:2], 1)))
-        voxels[:, 2] = self.grid.nearest(np.array([0, 0, height_mm]))[2]
+        voxels[:, 2] = self.grid.level(height_mm)
         return voxels
 
     def dyed(self, points_mm: Floats) -> Mask:
@@ -53,7 +53,7 @@ class Terrain:
 
 def survey(grid: Grid, density: Floats, height_mm: float, include_mm: Floats) -> Terrain:
     """The terrain of the soil's dye, wide enough to include some (N, 3) points."""
-    top = grid.nearest(np.array([0, 0, height_mm]))[2]
+    top = grid.level(height_mm)
     soil = density[..., : top + 1]
     voxels = np.vstack([np.argwhere(soil > 0), grid.nearest(include_mm)])
     low, high = np.maximum(voxels.min(axis=0) - 2, 0), voxels.max(axis=0) + 3

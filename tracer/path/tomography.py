@@ -46,6 +46,10 @@ class Grid:
         """Fractional voxel indices of (..., 3) positions."""
         return (points_mm - self.origin_mm) / self.voxel_mm
 
+    def level(self, height_mm: float) -> int:
+        """The layer of voxels that holds a height."""
+        return int(self.nearest(np.array([0, 0, height_mm]))[2])
+
     def nearest(self, points_mm: Floats) -> Ints:
         """The voxels that hold (..., 3) positions."""
         return np.clip(np.rint(self.to_index(points_mm)).astype(int), 0, np.subtract(self.shape, 1))
